@@ -1,0 +1,1 @@
+//! The rtemux event loop, devices, request socket and configuration.

@@ -1,0 +1,1 @@
+//! The line behaviour of rtemux, with no I/O and no clock.

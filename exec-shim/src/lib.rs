@@ -1,0 +1,1 @@
+//! EXEC calls to the rtemux daemon from Rust, C and Fortran.

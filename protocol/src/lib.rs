@@ -1,0 +1,1 @@
+//! The words and messages that the rtemux daemon and its clients share.

@@ -1,0 +1,1 @@
+//! The HP 2645A terminal.

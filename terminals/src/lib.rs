@@ -1,0 +1,9 @@
+//! Models of the far ends of rtemux lines, for the demo, the tests and users without hardware.
+//!
+//! Each is written from the device's side and shares no protocol code with `rtemux-drivers`, so
+//! that one mistake cannot pass on both ends of a line.
+
+#![forbid(unsafe_code)]
+
+pub mod hp2645;
+pub mod tap;
