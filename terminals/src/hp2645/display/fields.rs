@@ -1,0 +1,91 @@
+//! The fields of a form.
+
+use std::ops::Range;
+
+use super::{COLUMNS, Display, Position};
+
+/// What begins at a column.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FieldMark {
+    /// `ESC [`.
+    Unprotected,
+    /// `ESC {`: sent with the form, but passed over by typing and tabs.
+    TransmitOnly,
+    /// `ESC ]`.
+    Protected,
+}
+
+/// A field, which ends at the next mark or with its line.
+#[derive(Debug, Clone)]
+pub struct Field {
+    pub row: usize,
+    pub columns: Range<usize>,
+    unprotected: bool,
+}
+
+impl Field {
+    fn start(&self) -> Position {
+        Position { row: self.row, column: self.columns.start }
+    }
+
+    /// The part of the field at or after `position`, if there is any.
+    fn rest_from(mut self, position: Position) -> Option<Self> {
+        if self.row == position.row {
+            self.columns.start = self.columns.start.max(position.column);
+        }
+        (self.row >= position.row && !self.columns.is_empty()).then_some(self)
+    }
+}
+
+impl Display {
+    /// The fields from `position` on, in order. The first may be only the rest of one.
+    pub(super) fn fields_from(&self, position: Position) -> impl Iterator<Item = Field> {
+        let lines = self.lines.iter().enumerate().skip(position.row);
+        let fields = lines.flat_map(|(row, line)| {
+            (0..COLUMNS).filter_map(move |start| {
+                let mark = line.marks[start].field.filter(|&mark| mark != FieldMark::Protected)?;
+                let end = (start + 1..COLUMNS).find(|&column| line.marks[column].field.is_some());
+                let columns = start..end.unwrap_or(COLUMNS);
+                Some(Field { row, columns, unprotected: mark == FieldMark::Unprotected })
+            })
+        });
+        fields.filter_map(move |field| field.rest_from(position))
+    }
+
+    pub(super) fn unprotected_from(&self, position: Position) -> impl Iterator<Item = Field> {
+        self.fields_from(position).filter(|field| field.unprotected)
+    }
+
+    /// The columns from the cursor on that may be changed; none if it is on protected text.
+    pub(super) fn writable_columns(&self) -> Option<Range<usize>> {
+        if !self.format_mode {
+            return Some(self.cursor.column..COLUMNS);
+        }
+        let field = self.unprotected_from(self.cursor).next()?;
+        (field.start() == self.cursor).then_some(field.columns)
+    }
+
+    pub(super) fn go_to_field(&mut self, field: Option<Field>) {
+        if let Some(field) = field {
+            self.move_to(field.row, field.columns.start);
+        }
+    }
+
+    /// Goes to the first unprotected place at or after `position`, or else round to the first.
+    pub(super) fn seek_unprotected(&mut self, position: Position) {
+        let first = || self.unprotected_from(Position::default()).next();
+        let field = self.unprotected_from(position).next().or_else(first);
+        self.go_to_field(field);
+    }
+
+    pub(super) fn next_field(&mut self) {
+        let column = self.writable_columns().map_or(self.cursor.column, |columns| columns.end);
+        self.seek_unprotected(Position { column, ..self.cursor });
+    }
+
+    pub(super) fn previous_field(&mut self) {
+        let fields = self.unprotected_from(Position::default());
+        let field = fields.take_while(|field| field.start() < self.cursor).last();
+        self.go_to_field(field);
+    }
+}

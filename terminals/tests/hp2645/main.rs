@@ -1,0 +1,54 @@
+//! The HP 2645 model, driven by wire scripts.
+
+mod blocks;
+mod display;
+mod images;
+mod pacing;
+mod tap;
+mod tapes;
+
+use rtemux_terminals::hp2645::{Key, Settings, Terminal};
+
+const CONTROLS: [(&str, &str); 10] = [
+    ("<NUL>", "\0"),
+    ("<ENQ>", "\x05"),
+    ("<ACK>", "\x06"),
+    ("<LF>", "\n"),
+    ("<CR>", "\r"),
+    ("<DC1>", "\x11"),
+    ("<DC2>", "\x12"),
+    ("<ESC>", "\x1b"),
+    ("<RS>", "\x1e"),
+    ("<US>", "\x1f"),
+];
+
+/// The two ends of the line, with control codes written as `<ESC>`.
+trait Script {
+    /// Sends as the host, and returns everything that the terminal has sent.
+    fn host(&mut self, script: &str) -> String;
+    fn key(&mut self, key: Key) -> String;
+}
+
+impl Script for Terminal {
+    fn host(&mut self, script: &str) -> String {
+        let sent = CONTROLS.iter().fold(script.to_owned(), |s, (name, code)| s.replace(name, code));
+        self.feed(sent.as_bytes());
+        let answer = String::from_utf8_lossy(&self.take_output()).into_owned();
+        CONTROLS.iter().fold(answer, |s, (name, code)| s.replace(code, name))
+    }
+
+    fn key(&mut self, key: Key) -> String {
+        self.press(key).expect("the keyboard is free");
+        self.host("")
+    }
+}
+
+fn character_mode(straps: &str) -> Terminal {
+    Terminal::new(Settings { straps: straps.parse().expect("straps"), ..Settings::default() })
+}
+
+fn block_mode(straps: &str) -> Terminal {
+    let mut terminal = character_mode(straps);
+    terminal.key(Key::BlockMode);
+    terminal
+}
