@@ -1,0 +1,110 @@
+//! The line to the host.
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, anyhow, ensure};
+use rustix::event::{PollFd, PollFlags};
+use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
+use rustix::termios::{self, ControlModes, InputModes, OptionalActions, Termios};
+
+/// With this much that the host has not taken, the line is not read and keys are refused.
+const SEND_BACKLOG: usize = 64 * 1024;
+
+/// A tty in raw mode, which gets its settings back when dropped.
+pub struct Line {
+    fd: OwnedFd,
+    path: PathBuf,
+    original: Termios,
+    unsent: Vec<u8>,
+}
+
+impl Line {
+    pub fn open(path: &Path, baud: u32) -> anyhow::Result<Self> {
+        let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        let fd = rustix::fs::open(path, flags, Mode::empty())
+            .with_context(|| format!("cannot open {path:?}"))?;
+        let original =
+            termios::tcgetattr(&fd).map_err(|_| anyhow!("{path:?} is not a serial line or pty"))?;
+        ensure!(!is_this_window(&fd), "{path:?} is this window; name the line to the host");
+        let line = Self { fd, path: path.into(), original, unsent: Vec::new() };
+        line.make_raw(baud).with_context(|| format!("cannot set {path:?} to {baud} baud, 8N1"))?;
+        Ok(line)
+    }
+
+    fn make_raw(&self, baud: u32) -> anyhow::Result<()> {
+        let mut modes = self.original.clone();
+        modes.make_raw();
+        // DC1 belongs to the block handshake, so the kernel must neither send nor swallow it.
+        modes.input_modes -= InputModes::IXON | InputModes::IXOFF | InputModes::IXANY;
+        modes.control_modes -= ControlModes::CRTSCTS | ControlModes::CSTOPB;
+        modes.control_modes |= ControlModes::CLOCAL | ControlModes::CREAD;
+        modes.set_speed(baud)?;
+        termios::tcsetattr(&self.fd, OptionalActions::Now, &modes)?;
+        let granted = termios::tcgetattr(&self.fd)?.output_speed();
+        ensure!(granted.abs_diff(baud) <= baud / 50, "the device chose {granted} baud instead");
+        Ok(())
+    }
+
+    pub fn is_backed_up(&self) -> bool {
+        self.unsent.len() >= SEND_BACKLOG
+    }
+
+    pub fn poll_fd(&self) -> PollFd<'_> {
+        let mut interest = PollFlags::empty();
+        interest.set(PollFlags::IN, !self.is_backed_up());
+        interest.set(PollFlags::OUT, !self.unsent.is_empty());
+        PollFd::new(&self.fd, interest)
+    }
+
+    /// What has arrived, which may be nothing.
+    pub fn read<'a>(&self, buffer: &'a mut [u8]) -> anyhow::Result<&'a [u8]> {
+        match rustix::io::read(&self.fd, &mut *buffer) {
+            Ok(0) => Err(self.lost(Errno::IO)),
+            Ok(count) => Ok(&buffer[..count]),
+            Err(Errno::AGAIN | Errno::INTR) => Ok(&[]),
+            Err(errno) => Err(self.lost(errno)),
+        }
+    }
+
+    /// Queues `bytes`, and writes as much of the queue as the line takes now.
+    pub fn send(&mut self, bytes: &[u8]) -> anyhow::Result<()> {
+        self.unsent.extend(bytes);
+        if !self.unsent.is_empty() {
+            match rustix::io::write(&self.fd, &self.unsent) {
+                Ok(count) => drop(self.unsent.drain(..count)),
+                Err(Errno::AGAIN | Errno::INTR) => {}
+                Err(errno) => return Err(self.lost(errno)),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn send_break(&self) -> io::Result<()> {
+        Ok(termios::tcsendbreak(&self.fd)?)
+    }
+
+    pub fn lost(&self, errno: Errno) -> anyhow::Error {
+        let why = match errno {
+            Errno::IO => "it was unplugged, or its other end was closed".into(),
+            errno => errno.to_string(),
+        };
+        anyhow!("the line {:?} has gone away: {why}", self.path)
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        // This fails only on a line that is gone.
+        let _ = termios::tcsetattr(&self.fd, OptionalActions::Now, &self.original);
+    }
+}
+
+fn is_this_window(line: &OwnedFd) -> bool {
+    let device = |fd| rustix::fs::fstat(fd).map(|stat| stat.st_rdev);
+    let our_session = rustix::process::getsid(None);
+    device(line.as_fd()) == device(rustix::stdio::stdin())
+        || termios::tcgetsid(line).is_ok_and(|session| Ok(session) == our_session)
+}

@@ -1,0 +1,55 @@
+//! The user's own terminal window, which is put back as it was however the command ends.
+
+use std::io::{self, Stdout, Write};
+use std::mem::ManuallyDrop;
+use std::panic;
+
+use crossterm::event::{DisableBracketedPaste, EnableBracketedPaste};
+use crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::{cursor, execute, terminal};
+use ratatui::Frame;
+use ratatui::backend::CrosstermBackend;
+
+pub struct Window {
+    /// Its own drop complains on standard error, and so panics, once the window is closed.
+    screen: ManuallyDrop<ratatui::Terminal<CrosstermBackend<Stdout>>>,
+}
+
+impl Window {
+    pub fn take_over() -> io::Result<Self> {
+        let screen = ratatui::Terminal::new(CrosstermBackend::new(io::stdout()))?;
+        // Restoring first keeps a panic's message off the screen that is about to vanish.
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            restore();
+            report(info);
+        }));
+        let window = Self { screen: ManuallyDrop::new(screen) };
+        terminal::enable_raw_mode()?;
+        let clear = terminal::Clear(terminal::ClearType::All);
+        execute!(io::stdout(), EnterAlternateScreen, clear, EnableBracketedPaste)?;
+        Ok(window)
+    }
+
+    pub fn draw(&mut self, render: impl FnOnce(&mut Frame)) -> io::Result<()> {
+        self.screen.draw(render).map(drop)
+    }
+
+    pub fn ring(&mut self) -> io::Result<()> {
+        io::stdout().write_all(b"\x07")
+    }
+}
+
+impl Drop for Window {
+    fn drop(&mut self) {
+        restore();
+    }
+}
+
+/// Errors here mean that the window is gone, and there is nobody to tell.
+fn restore() {
+    if terminal::is_raw_mode_enabled().unwrap_or(true) {
+        let _ = execute!(io::stdout(), DisableBracketedPaste, LeaveAlternateScreen, cursor::Show);
+        let _ = terminal::disable_raw_mode();
+    }
+}
