@@ -108,3 +108,51 @@ fn is_this_window(line: &OwnedFd) -> bool {
     device(line.as_fd()) == device(rustix::stdio::stdin())
         || termios::tcgetsid(line).is_ok_and(|session| Ok(session) == our_session)
 }
+
+#[cfg(test)]
+mod tests {
+    use rustix::event::Timespec;
+    use rustix::pty::{self, OpenptFlags};
+
+    use super::*;
+
+    fn host_and_path() -> (OwnedFd, PathBuf) {
+        let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+        let host = pty::openpt(flags).unwrap();
+        pty::unlockpt(&host).unwrap();
+        let path = pty::ptsname(&host, Vec::new()).unwrap().into_string().unwrap();
+        (host, path.into())
+    }
+
+    fn read_some(line: &Line) -> anyhow::Result<Vec<u8>> {
+        let deadline = Timespec { tv_sec: 10, tv_nsec: 0 };
+        assert_eq!(rustix::event::poll(&mut [line.poll_fd()], Some(&deadline)), Ok(1));
+        line.read(&mut [0; 256]).map(Vec::from)
+    }
+
+    #[test]
+    fn every_byte_arrives_until_the_host_goes_away() {
+        let (host, path) = host_and_path();
+        let line = Line::open(&path, 9600).unwrap();
+        let sent: Vec<u8> = (0..=255).collect();
+        assert_eq!(rustix::io::write(&host, &sent), Ok(256));
+        let mut received = Vec::new();
+        while received.len() < sent.len() {
+            received.extend(read_some(&line).unwrap());
+        }
+        assert_eq!(received, sent);
+        drop(host);
+        assert!(read_some(&line).unwrap_err().to_string().contains("has gone away"));
+    }
+
+    #[test]
+    fn the_line_gets_its_settings_back() {
+        let (host, path) = host_and_path();
+        let settings = || termios::tcgetattr(&host).map(|t| (t.local_modes, t.output_speed()));
+        let before = settings().unwrap();
+        let line = Line::open(&path, 2400).unwrap();
+        assert_eq!(settings().unwrap().1, 2400);
+        drop(line);
+        assert_eq!(settings().unwrap(), before);
+    }
+}

@@ -7,7 +7,7 @@ use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use rtemux_terminals::hp2645::{Key, Terminal};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::io::Errno;
@@ -81,8 +81,10 @@ impl Session {
             } else if line.intersects(GONE) {
                 return Err(self.line.lost(Errno::IO));
             }
-            while !keyboard.is_empty() && event::poll(Duration::ZERO)? {
-                if self.handle(event::read()?).is_break() {
+            while !keyboard.is_empty()
+                && let Some(event) = window.event()?
+            {
+                if self.handle(event).is_break() {
                     return self.deliver();
                 }
             }
@@ -93,6 +95,9 @@ impl Session {
     /// Passes on what the model has for the line and for the user.
     fn deliver(&mut self) -> anyhow::Result<()> {
         self.line.send(&self.terminal.take_output())?;
+        if matches!(self.overlay, Overlay::Locked) && !self.terminal.keyboard_locked() {
+            self.overlay = Overlay::None;
+        }
         if self.terminal.take_break() {
             self.overlay = Overlay::Notice(match self.line.send_break() {
                 Ok(()) => "BREAK sent".into(),
@@ -127,7 +132,7 @@ impl Session {
         let action = match mem::take(&mut self.overlay) {
             Overlay::Menu => keys::in_menu(event),
             Overlay::Help => keys::plain(event).filter(|action| *action == Action::Menu),
-            Overlay::None | Overlay::Notice(_) => {
+            Overlay::None | Overlay::Locked | Overlay::Notice(_) => {
                 // ESC and a quick character arrive as Alt and that character.
                 if event.modifiers.contains(KeyModifiers::ALT) && event.code.as_char().is_some() {
                     self.handle_key(KeyCode::Esc.into())?;
@@ -149,9 +154,7 @@ impl Session {
         if self.line.is_backed_up() {
             self.notice("Key ignored: the host is not reading the line");
         } else if self.terminal.press(key).is_err() {
-            self.notice(
-                "Key ignored: the keyboard is locked, waiting for the host. Ctrl-] r resets",
-            );
+            self.overlay = Overlay::Locked;
         }
     }
 

@@ -12,6 +12,7 @@ use rtemux_terminals::hp2645::{COLUMNS, Display, Enhancement, ROWS, Side, Termin
 use super::keys::{HELP, MENU_BAR};
 
 const HINTS: &str = "F9 ENTER  F12 help  Ctrl-] q quit";
+const LOCKED: &str = "Key ignored: the keyboard is locked, waiting for the host. Ctrl-] r resets";
 
 /// What is shown besides the model's screen.
 #[derive(Debug, Default)]
@@ -20,6 +21,8 @@ pub enum Overlay {
     None,
     Menu,
     Help,
+    /// Says why a key was ignored, until the keyboard is free.
+    Locked,
     /// Takes the place of the bar until the next key.
     Notice(String),
 }
@@ -74,6 +77,7 @@ fn draw_bar(frame: &mut Frame, area: Rect, terminal: &Terminal, overlay: &Overla
     buffer.set_style(area, Modifier::REVERSED);
     match overlay {
         Overlay::Menu => MENU_BAR.render(area, buffer),
+        Overlay::Locked => LOCKED.render(area, buffer),
         Overlay::Notice(text) => text.as_str().render(area, buffer),
         Overlay::None | Overlay::Help => {
             Line::from(HINTS).right_aligned().render(area, buffer);

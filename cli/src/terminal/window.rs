@@ -3,12 +3,14 @@
 use std::io::{self, Stdout, Write};
 use std::mem::ManuallyDrop;
 use std::panic;
+use std::time::Duration;
 
-use crossterm::event::{DisableBracketedPaste, EnableBracketedPaste};
+use crossterm::event::{self, DisableBracketedPaste, EnableBracketedPaste, Event};
 use crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute, terminal};
 use ratatui::Frame;
 use ratatui::backend::CrosstermBackend;
+use rustix::termios::{self, OptionalActions};
 
 pub struct Window {
     /// Its own drop complains on standard error, and so panics, once the window is closed.
@@ -33,6 +35,20 @@ impl Window {
 
     pub fn draw(&mut self, render: impl FnOnce(&mut Frame)) -> io::Result<()> {
         self.screen.draw(render).map(drop)
+    }
+
+    /// The next key or paste, if one has come.
+    pub fn event(&mut self) -> io::Result<Option<Event>> {
+        if event::poll(Duration::ZERO)? {
+            return event::read().map(Some);
+        }
+        // Crossterm reads 1 KiB for each wake-up and would leave the rest of a longer burst until
+        // the next key. Setting a tty's modes, even to what they are, wakes its readers again.
+        let keyboard = rustix::stdio::stdin();
+        if rustix::io::ioctl_fionread(keyboard)? > 0 {
+            termios::tcsetattr(keyboard, OptionalActions::Now, &termios::tcgetattr(keyboard)?)?;
+        }
+        Ok(None)
     }
 
     pub fn ring(&mut self) -> io::Result<()> {
