@@ -1,1 +1,31 @@
 //! The words and messages that the rtemux daemon and its clients share.
+//!
+//! Programs should depend on `rtexec`, which re-exports the part of this crate that is promised
+//! to stay. The rest changes with the daemon.
+
+#![forbid(unsafe_code)]
+
+mod error;
+mod escape;
+mod fields;
+mod format;
+pub mod report;
+pub mod socket;
+mod status;
+mod target;
+pub mod text;
+mod words;
+
+pub use error::Error;
+pub use escape::{Escaped, unescape};
+pub use fields::{Fields, Payload, to_base64};
+pub use format::{Format, Parity};
+pub use status::{Availability, Condition, Status};
+pub use target::{Lu, Target};
+pub use words::{ControlWord, EnableWord, Length, Word, baud_of_rate_parameter, function};
+
+/// The longest record, in bytes: 32,767 words.
+pub const MAX_RECORD: usize = 65_534;
+
+/// The priority of a request that names none. 1 goes first.
+pub const DEFAULT_PRIORITY: u16 = 99;

@@ -1,0 +1,58 @@
+//! The shape of a character on the wire.
+
+use std::fmt;
+use std::str::FromStr;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parity {
+    None,
+    Odd,
+    Even,
+}
+
+/// Data bits, parity and stop bits, written like `8N1`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Format {
+    pub data_bits: u8,
+    pub parity: Parity,
+    pub stop_bits: u8,
+}
+
+impl Format {
+    pub const EIGHT_N_ONE: Self = Self { data_bits: 8, parity: Parity::None, stop_bits: 1 };
+
+    /// Bit times in one character, the start bit included.
+    pub fn frame_bits(self) -> u8 {
+        1 + self.data_bits + u8::from(self.parity != Parity::None) + self.stop_bits
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parity = match self.parity {
+            Parity::None => 'N',
+            Parity::Odd => 'O',
+            Parity::Even => 'E',
+        };
+        write!(f, "{}{parity}{}", self.data_bits, self.stop_bits)
+    }
+}
+
+impl FromStr for Format {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const EXPECTED: &str =
+            "expected 5 to 8 data bits, parity N, O or E, and 1 or 2 stop bits, such as \"8N1\"";
+        let [data @ b'5'..=b'8', parity, stop @ b'1'..=b'2'] = *text.trim().as_bytes() else {
+            return Err(EXPECTED);
+        };
+        let parity = match parity.to_ascii_uppercase() {
+            b'N' => Parity::None,
+            b'O' => Parity::Odd,
+            b'E' => Parity::Even,
+            _ => return Err(EXPECTED),
+        };
+        Ok(Self { data_bits: data - b'0', parity, stop_bits: stop - b'0' })
+    }
+}

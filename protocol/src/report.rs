@@ -1,0 +1,160 @@
+//! What the `ports` operation says about a port.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Fields, Lu, Status};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PortReport {
+    pub lu: Lu,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// The port's number in the equipment table.
+    pub eqt: u8,
+    /// The device's path or address, or the pty's link.
+    pub device: String,
+    /// Why the device is not open.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub absent: Option<String>,
+    /// Who has the port as a byte stream.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holder: Option<String>,
+    /// Network services and logs, each with its state.
+    pub services: Vec<String>,
+    pub units: Vec<UnitReport>,
+    #[serde(flatten)]
+    pub line: LineReport,
+}
+
+/// One of a port's LUs.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct UnitReport {
+    pub lu: Lu,
+    pub subchannel: u8,
+    pub down: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub locked_by: Option<String>,
+}
+
+/// The part of a report that the port engine knows.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LineReport {
+    pub driver: String,
+    pub status: Status,
+    /// EQT word 4, which is ISTA2.
+    pub eqt4: u16,
+    /// EQT word 22: the enable word in force.
+    pub enable_word: u16,
+    pub send_baud: u32,
+    pub receive_baud: u32,
+    pub format: String,
+    pub flow_in: String,
+    pub flow_out: String,
+    /// Why output is held.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held_by: Option<String>,
+    /// Whether we have told the far end to stop sending.
+    pub holding_sender: bool,
+    /// The port's time-out, EQT word 14.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeout: Option<String>,
+    pub buffered: bool,
+    /// `hardwired`, `open`, `closed` or `failed`.
+    pub connection: String,
+    /// The modem signals that are on.
+    pub signals: Vec<String>,
+    /// Bytes of type-ahead.
+    pub typeahead: usize,
+    /// How many requests are in progress or waiting.
+    pub queued: usize,
+    /// The first of those requests, in order.
+    pub queue: Vec<RequestReport>,
+    pub counters: Counters,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_error: Option<String>,
+    /// Settings that differ from the configuration file's.
+    pub changed: Fields,
+    /// Whatever the logical driver has to say.
+    pub detail: Fields,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RequestReport {
+    /// The number by which an operator can cancel it.
+    pub ticket: u64,
+    pub client: u64,
+    /// Such as `read 80 characters`.
+    pub what: String,
+    pub subchannel: u8,
+    pub priority: u16,
+    pub active: bool,
+}
+
+/// Totals since the port was added.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Counters {
+    pub bytes_in: u64,
+    pub bytes_out: u64,
+    pub reads: u64,
+    pub writes: u64,
+    pub controls: u64,
+    pub timeouts: u64,
+    pub flushed: u64,
+    pub truncated: u64,
+    /// Input bytes that type-ahead had no room for, or was not to keep.
+    pub dropped: u64,
+    pub breaks: u64,
+    pub parity_errors: u64,
+    pub framing_errors: u64,
+    pub overruns: u64,
+    /// Times that the device went away.
+    pub disconnects: u64,
+}
+
+impl PortReport {
+    /// One word for what the port is doing.
+    pub fn state(&self) -> &'static str {
+        match self {
+            _ if self.is_down() => "down",
+            Self { absent: Some(_), .. } => "absent",
+            _ if self.line.connection == "failed" => "failed",
+            _ if self.line.held_by.is_some() => "held",
+            Self { holder: Some(_), .. } => "stream",
+            _ if self.line.queued > 0 => "busy",
+            _ => "idle",
+        }
+    }
+
+    pub fn is_down(&self) -> bool {
+        self.line.status.availability() == crate::Availability::Down
+    }
+
+    /// What keeps a request for `lu` waiting, if it is something other than the far end's pace.
+    pub fn obstacle(&self, lu: Lu) -> Option<String> {
+        let unit = self.units.iter().find(|unit| unit.lu == lu);
+        if self.is_down() || unit.is_some_and(|unit| unit.down) {
+            Some(format!("is down; `rtemux up {}` lets its requests go on", lu.0))
+        } else if let Some(reason) = &self.absent {
+            Some(format!("has no device: {reason}"))
+        } else if let Some(owner) = unit.and_then(|unit| unit.locked_by.as_ref()) {
+            Some(format!("is locked by {owner}"))
+        } else if let Some(holder) = &self.holder {
+            Some(format!("is held as a stream by {holder}"))
+        } else {
+            self.line.held_by.as_ref().map(|cause| format!("has its output held by {cause}"))
+        }
+    }
+}
+
+impl Counters {
+    /// Each counter with its name on the socket.
+    pub fn named(&self) -> Vec<(String, u64)> {
+        let fields = Fields::of(self);
+        fields.iter().map(|(name, value)| (name.into(), value.as_u64().unwrap_or(0))).collect()
+    }
+}

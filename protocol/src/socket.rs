@@ -1,0 +1,23 @@
+//! Where the request socket is, when nobody says.
+
+use std::env;
+use std::path::PathBuf;
+
+/// The socket of the system's daemon.
+pub const SYSTEM: &str = "/run/rtemux/exec.sock";
+
+/// The variable that names the socket to clients.
+pub const VARIABLE: &str = "RTEMUX_SOCKET";
+
+/// The directory of a daemon that user `uid` runs with no configuration.
+pub fn user_directory(uid: u32) -> PathBuf {
+    match env::var_os("XDG_RUNTIME_DIR").filter(|directory| !directory.is_empty()) {
+        Some(directory) => PathBuf::from(directory).join("rtemux"),
+        None => env::temp_dir().join(format!("rtemux-{uid}")),
+    }
+}
+
+/// The socket in [`user_directory`].
+pub fn of_user(uid: u32) -> PathBuf {
+    user_directory(uid).join("exec.sock")
+}

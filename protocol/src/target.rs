@@ -1,0 +1,75 @@
+//! How a request names its port.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Escaped, Word};
+
+/// A logical unit number. LU 0 is the bit bucket.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[serde(transparent)]
+pub struct Lu(pub u8);
+
+impl fmt::Display for Lu {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "LU {}", self.0)
+    }
+}
+
+/// A logical unit, by number or by its port's name.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected an LU from 0 to 255, or a port's name")]
+pub enum Target {
+    Lu(Lu),
+    Name(String),
+}
+
+impl From<Lu> for Target {
+    fn from(lu: Lu) -> Self {
+        Self::Lu(lu)
+    }
+}
+
+impl From<u8> for Target {
+    fn from(number: u8) -> Self {
+        Self::Lu(Lu(number))
+    }
+}
+
+impl From<&str> for Target {
+    fn from(name: &str) -> Self {
+        Self::Name(name.into())
+    }
+}
+
+impl From<&Target> for Target {
+    fn from(target: &Target) -> Self {
+        target.clone()
+    }
+}
+
+impl FromStr for Target {
+    type Err = String;
+
+    /// A name starts with a letter; anything else must be a number.
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.starts_with(char::is_alphabetic) {
+            return Ok(text.into());
+        }
+        let number = text.parse::<Word>().ok().and_then(|word| u8::try_from(word.0).ok());
+        number.map(Self::from).ok_or_else(|| "expected an LU up to 255, or a port's name".into())
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Lu(lu) => lu.fmt(f),
+            Self::Name(name) => write!(f, "port \"{}\"", Escaped(name)),
+        }
+    }
+}
