@@ -1,1 +1,51 @@
 //! The line behaviour of rtemux, with no I/O and no clock.
+//!
+//! A [`Port`] is one line. Its owner tells it what happened and when, and asks what to do next:
+//!
+//! | In | Out |
+//! |---|---|
+//! | [`Port::submit`], [`Port::call`], [`Port::set`] | [`Port::poll_action`]: replies, events, line commands |
+//! | [`Port::handle_input`], [`Port::handle_line_event`] | [`Port::output`], then [`Port::handle_written`] |
+//! | [`Port::handle_timeout`] | [`Port::next_deadline`] |
+//!
+//! # The layers
+//!
+//! ```text
+//! request -> queue -> logical driver -> outbox -> flow control -> device
+//! reply   <- record <- logical driver <- inbox <- flow control <- device
+//! ```
+//!
+//! - `port` is the physical driver, HP's DVS00: the queue, time-outs, down and up, flush, modem
+//!   control and the control functions that every port has. It never asks which driver it runs.
+//! - [`logical`] holds the drivers, which turn a request into bytes and bytes into a record.
+//! - `flow` decides when bytes may move, whatever the driver.
+//! - `sense` finds a terminal's speed from how a UART garbles its keys.
+//! - [`options`] and [`Setup`] turn the keys of a `[[port]]` table into [`Settings`].
+
+#![forbid(unsafe_code)]
+
+mod charset;
+mod flow;
+mod inbox;
+mod line;
+pub mod logical;
+pub mod options;
+mod outbox;
+mod port;
+mod record;
+mod request;
+mod sense;
+mod settings;
+mod setup;
+
+pub use charset::Charset;
+pub use flow::{Flow, Method};
+pub use inbox::TYPEAHEAD_LIMIT;
+pub use line::{
+    DeviceTraits, Fault, LineCommand, LineConfig, LineEvent, SignalSource, Signals, Timing,
+};
+pub use port::{Action, Event, Port, QUEUE_BYTE_LIMIT, QUEUE_LIMIT, SavedPort};
+pub use record::Record;
+pub use request::{Call, ClientId, Completion, Operation, Outcome, Request, Ticket};
+pub use settings::Settings;
+pub use setup::Setup;

@@ -1,0 +1,116 @@
+//! What the far end's flow-control characters have told us.
+
+use std::borrow::Cow;
+use std::time::{Duration, Instant};
+
+use super::{ACK, Flow, sift};
+
+/// A device that was off when we asked never answers, so the question is repeated.
+const ASK_AGAIN: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Default)]
+pub(super) struct Gate {
+    state: State,
+    /// Characters sent since the last ACK.
+    in_block: usize,
+    /// Questions with no answer yet. An ACK beyond these is data.
+    unanswered: u8,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum State {
+    #[default]
+    Open,
+    Stopped,
+    AwaitingAck {
+        ask_again: Instant,
+    },
+}
+
+impl Gate {
+    pub fn stopped() -> Self {
+        Self { state: State::Stopped, ..Self::default() }
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.state == State::Stopped
+    }
+
+    /// Acts on the flow-control characters in `input`, and returns the others.
+    pub fn filter<'a>(&mut self, flow: &Flow, input: &'a [u8]) -> Cow<'a, [u8]> {
+        if let Some(codes) = flow.codes(flow.output) {
+            sift(input, |byte| {
+                if byte == codes.stop {
+                    self.state = State::Stopped;
+                } else if byte == codes.go || flow.resume_on_any {
+                    self.state = State::Open;
+                }
+                byte == codes.stop || byte == codes.go
+            })
+        } else if self.unanswered > 0 {
+            sift(input, |byte| byte == ACK && self.take_answer())
+        } else {
+            input.into()
+        }
+    }
+
+    fn take_answer(&mut self) -> bool {
+        let Some(unanswered) = self.unanswered.checked_sub(1) else { return false };
+        self.unanswered = unanswered;
+        if self.state != State::Open {
+            (self.state, self.in_block) = (State::Open, 0);
+        }
+        true
+    }
+
+    /// How many characters may be sent.
+    pub fn allowance(&self, flow: &Flow) -> usize {
+        match (self.state, flow.output.question()) {
+            (State::Open, None) => usize::MAX,
+            (State::Open, Some(_)) => flow.block.saturating_sub(self.in_block),
+            _ => 0,
+        }
+    }
+
+    pub fn sent(&mut self, flow: &Flow, count: usize) {
+        if flow.output.question().is_some() {
+            self.in_block += count;
+        }
+    }
+
+    /// The ENQ or ETX to send now, given that more output waits.
+    pub fn question(&mut self, flow: &Flow, now: Instant) -> Option<u8> {
+        let question = flow.output.question()?;
+        let due = match self.state {
+            State::AwaitingAck { ask_again } => ask_again <= now,
+            _ => self.in_block >= flow.block,
+        };
+        due.then(|| {
+            self.state = State::AwaitingAck { ask_again: now + ASK_AGAIN };
+            self.unanswered = self.unanswered.saturating_add(1);
+            question
+        })
+    }
+
+    /// Has the next output ask afresh: the request that was waiting is over.
+    pub fn stop_waiting(&mut self) {
+        if let State::AwaitingAck { .. } = self.state {
+            self.state = State::Open;
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        match self.state {
+            State::AwaitingAck { ask_again } => Some(ask_again),
+            _ => None,
+        }
+    }
+
+    pub fn held_by(&self) -> Option<&'static str> {
+        match self.state {
+            State::Open => None,
+            State::Stopped => Some("XOFF"),
+            State::AwaitingAck { .. } => Some("a missing ACK"),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Flow control: one layer under every logical driver, set for each direction.
+//!
+//! [`Transmitter`] lets output go when the far end allows it, and [`Throttle`] stops the far end
+//! when input piles up. Both take their own characters out of the input before a driver sees it.
+
+mod gate;
+mod meter;
+mod throttle;
+mod transmitter;
+
+use std::borrow::Cow;
+
+use crate::options::{self, OptionError, Options};
+
+pub(crate) use meter::Meter;
+pub(crate) use throttle::Throttle;
+pub(crate) use transmitter::Transmitter;
+
+const ETX: u8 = 0x03;
+const ENQ: u8 = 0x05;
+const ACK: u8 = 0x06;
+
+/// A way for a receiver to hold a sender back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    None,
+    XonXoff,
+    /// XON/XOFF with the codes 65 and 67 hex, which scan-code terminals never send as keys.
+    Xpc,
+    RtsCts,
+    /// The receiver's DTR, which reaches the sender as DSR.
+    Dtr,
+    EnqAck,
+    EtxAck,
+}
+
+impl Method {
+    const NAMES: [(&str, Self); 7] = [
+        ("none", Self::None),
+        ("xon-xoff", Self::XonXoff),
+        ("xpc", Self::Xpc),
+        ("rts-cts", Self::RtsCts),
+        ("dtr", Self::Dtr),
+        ("enq-ack", Self::EnqAck),
+        ("etx-ack", Self::EtxAck),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|&&(_, method)| method == self).map_or("", |&(name, _)| name)
+    }
+
+    /// The character that asks for an ACK after each block.
+    fn question(self) -> Option<u8> {
+        match self {
+            Self::EnqAck => Some(ENQ),
+            Self::EtxAck => Some(ETX),
+            _ => None,
+        }
+    }
+}
+
+/// A port's flow control.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Flow {
+    /// How we hold the far end.
+    pub input: Method,
+    /// How the far end holds us.
+    pub output: Method,
+    pub xon: u8,
+    pub xoff: u8,
+    /// Whether any character, and not only XON, restarts output.
+    pub resume_on_any: bool,
+    /// Characters between one ENQ or ETX and the next.
+    pub block: usize,
+    /// Whether output waits for CTS, as a sign that the device is switched on.
+    pub presence_test: bool,
+}
+
+/// The pair of characters that stop and start a sender.
+#[derive(Clone, Copy)]
+struct Codes {
+    go: u8,
+    stop: u8,
+}
+
+impl Flow {
+    pub(crate) fn read(options: &mut Options) -> options::Result<Self> {
+        let both_ways = options.choice("flow", &Method::NAMES)?.unwrap_or(Method::None);
+        let output = options.choice("flow-out", &Method::NAMES)?.unwrap_or(both_ways);
+        let usual_block = if output == Method::EtxAck { 72 } else { 80 };
+        let flow = Self {
+            input: options.choice("flow-in", &Method::NAMES)?.unwrap_or(both_ways),
+            output,
+            xon: options.number("xon", 0..=255)?.unwrap_or(0x11),
+            xoff: options.number("xoff", 0..=255)?.unwrap_or(0x13),
+            resume_on_any: options
+                .choice("resume", &[("xon", false), ("any", true)])?
+                .unwrap_or(false),
+            block: options.number("flow-block", 1..=65_535)?.unwrap_or(usual_block),
+            presence_test: options
+                .choice("presence", &[("none", false), ("cts", true)])?
+                .unwrap_or(false),
+        };
+        if flow.xon == flow.xoff {
+            return Err(OptionError::new("xoff", "must differ from `xon`"));
+        }
+        Ok(flow)
+    }
+
+    fn codes(&self, method: Method) -> Option<Codes> {
+        match method {
+            Method::XonXoff => Some(Codes { go: self.xon, stop: self.xoff }),
+            Method::Xpc => Some(Codes { go: 0x65, stop: 0x67 }),
+            _ => None,
+        }
+    }
+}
+
+/// `input` without the bytes that `is_ours` claims. It is not copied unless one is claimed.
+fn sift(input: &[u8], mut is_ours: impl FnMut(u8) -> bool) -> Cow<'_, [u8]> {
+    let Some(first) = input.iter().position(|&byte| is_ours(byte)) else { return input.into() };
+    let rest = input[first + 1..].iter().filter(|&&byte| !is_ours(byte));
+    input[..first].iter().chain(rest).copied().collect()
+}

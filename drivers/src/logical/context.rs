@@ -1,0 +1,208 @@
+//! What a logical driver can see and do.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use rtemux_protocol::{Condition, Error, Fields};
+
+use crate::flow::Transmitter;
+use crate::outbox::Mark;
+use crate::{Action, Event, Fault, Outcome, Record, Request, Settings, Signals, Ticket};
+
+/// The part of a port that its driver works on.
+#[derive(Debug)]
+pub(crate) struct Workspace {
+    pub transmitter: Transmitter,
+    pub actions: VecDeque<Action>,
+    pub condition: Condition,
+    pub record: Record,
+    pub verdict: Option<Verdict>,
+    /// What the driver has said about the request in progress.
+    pub reason: Option<String>,
+    pub transferred: Option<usize>,
+    pub fields: Fields,
+    /// Input that the driver has passed on, for the port to add to the type-ahead.
+    pub kept: Vec<u8>,
+    pub kept_fault: Option<Fault>,
+    pub timer: Option<Instant>,
+    /// Whether the driver is owed a call of `sent`.
+    pub sending: bool,
+    /// Calls that the driver has yet to answer, with their callers' time limits.
+    pub calls: Vec<(Ticket, Option<Instant>)>,
+}
+
+/// How the request in progress is to end.
+#[derive(Debug)]
+pub(crate) enum Verdict {
+    Finished,
+    /// Finished once these settings are in force.
+    Change(Fields),
+    Failed(String),
+    Refused(Error),
+}
+
+impl Workspace {
+    pub fn new(transmitter: Transmitter) -> Self {
+        Self {
+            transmitter,
+            actions: VecDeque::new(),
+            condition: Condition::empty(),
+            record: Record::default(),
+            verdict: None,
+            reason: None,
+            transferred: None,
+            fields: Fields::new(),
+            kept: Vec::new(),
+            kept_fault: None,
+            timer: None,
+            sending: false,
+            calls: Vec::new(),
+        }
+    }
+
+    /// Answers a call, unless it has been answered already.
+    pub fn answer(&mut self, ticket: Ticket, outcome: Outcome) {
+        if let Some(index) = self.calls.iter().position(|&(waiting, _)| waiting == ticket) {
+            self.calls.remove(index);
+            self.actions.push_back(Action::Reply(ticket, outcome));
+        }
+    }
+}
+
+/// A driver's hold on its port, for the length of one callback.
+pub struct Context<'a> {
+    pub(crate) now: Instant,
+    pub(crate) settings: &'a Settings,
+    pub(crate) request: Option<&'a Request>,
+    pub(crate) work: &'a mut Workspace,
+}
+
+impl<'a> Context<'a> {
+    pub fn now(&self) -> Instant {
+        self.now
+    }
+
+    pub fn settings(&self) -> &'a Settings {
+        self.settings
+    }
+
+    /// The request in progress. A write or control request is so until its output has left.
+    pub fn request(&self) -> Option<&'a Request> {
+        self.request
+    }
+
+    /// The buffer of the read in progress.
+    pub fn record(&mut self) -> &mut Record {
+        &mut self.work.record
+    }
+
+    /// Sends bytes of the driver's own: echo, framing, escape sequences.
+    pub fn send(&mut self, bytes: &[u8]) {
+        self.work.sending = true;
+        self.work.transmitter.outbox.push(bytes);
+    }
+
+    /// Sends the next part of a write's data. An interrupted write reports how much of this went
+    /// out and resumes after it; a record that must be repeated whole goes by [`Self::send`].
+    pub fn send_data(&mut self, bytes: &[u8]) {
+        self.work.sending = true;
+        self.work.transmitter.outbox.push_data(bytes);
+    }
+
+    /// Leaves the line idle for `time`, once all sent so far has left.
+    pub fn send_delay(&mut self, time: Duration) {
+        self.send_mark(Mark::Delay(time));
+    }
+
+    /// Raises or lowers DTR or RTS, once all sent so far has left.
+    pub fn send_signal(&mut self, signal: Signals, on: bool) {
+        self.send_mark(Mark::Signal(signal, on));
+    }
+
+    fn send_mark(&mut self, mark: Mark) {
+        self.work.sending = true;
+        self.work.transmitter.outbox.push_mark(mark);
+    }
+
+    /// How many bytes the device has yet to take. A driver that answers the far end unasked must
+    /// bound this itself.
+    pub fn unsent(&self) -> usize {
+        self.work.transmitter.outbox.len()
+    }
+
+    /// Passes input on to the type-ahead.
+    pub fn keep(&mut self, input: &[u8]) {
+        self.work.kept.extend_from_slice(input);
+    }
+
+    /// Passes a fault on to the type-ahead, after any input kept so far.
+    pub fn keep_fault(&mut self, fault: Fault) {
+        self.work.kept_fault = Some(fault);
+    }
+
+    /// Asks for one call of `timer`, in place of any asked for before.
+    pub fn set_timer(&mut self, after: Duration) {
+        self.work.timer = Some(self.now + after);
+    }
+
+    pub fn clear_timer(&mut self) {
+        self.work.timer = None;
+    }
+
+    /// Sets bits in the status word.
+    pub fn raise(&mut self, condition: Condition) {
+        self.work.condition |= condition;
+    }
+
+    /// Gives the reply's `reason`, should the request end with the time-out bit set.
+    pub fn explain(&mut self, reason: impl Into<String>) {
+        self.work.reason = Some(reason.into());
+    }
+
+    /// Sets a finished write's transmission log, in bytes, where it is not the whole length.
+    pub fn set_transferred(&mut self, bytes: usize) {
+        self.work.transferred = Some(bytes);
+    }
+
+    /// Further members for the reply to the request in progress.
+    pub fn reply_fields(&mut self) -> &mut Fields {
+        &mut self.work.fields
+    }
+
+    /// Ends the request: a read at once, any other when its output has left the device.
+    pub fn finish(&mut self) {
+        self.conclude(Verdict::Finished);
+    }
+
+    /// Ends the request by changing settings, as `rtemux set` would.
+    pub fn finish_by_setting(&mut self, changes: Fields) {
+        self.conclude(Verdict::Change(changes));
+    }
+
+    /// Ends the request with an error, which like every error in RTE is a time-out: the port goes
+    /// down unless it is set not to.
+    pub fn fail(&mut self, reason: impl Into<String>) {
+        self.conclude(Verdict::Failed(reason.into()));
+    }
+
+    /// Ends the request with an error reply.
+    pub fn refuse(&mut self, error: Error) {
+        self.conclude(Verdict::Refused(error));
+    }
+
+    fn conclude(&mut self, verdict: Verdict) {
+        if self.request.is_some() {
+            self.work.verdict.get_or_insert(verdict);
+        }
+    }
+
+    /// Answers a call that was left for later.
+    pub fn reply(&mut self, ticket: Ticket, outcome: Outcome) {
+        self.work.answer(ticket, outcome);
+    }
+
+    /// Tells the port's subscribers and monitors.
+    pub fn publish(&mut self, name: &'static str, fields: Fields) {
+        self.work.actions.push_back(Action::Event(Event::Driver { name, fields }));
+    }
+}

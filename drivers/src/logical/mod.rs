@@ -1,0 +1,170 @@
+//! Logical drivers: what a kind of device needs, on top of what every port does.
+//!
+//! A driver is a [`Driver`], a [`DriverKind`] that describes it, and one line in [`registry`].
+
+mod context;
+mod raw;
+pub mod registry;
+mod tty;
+
+use rtemux_protocol::{Condition, Error, Fields};
+
+use crate::options::{self, Options};
+use crate::{Call, ClientId, Completion, Fault, Flow, Outcome, Request, Settings, Ticket};
+
+pub use context::Context;
+pub(crate) use context::{Verdict, Workspace};
+
+/// What the rest of rtemux may know about a driver.
+pub struct DriverKind {
+    /// The value of `driver` in the configuration.
+    pub name: &'static str,
+    /// The equipment type in the status word, and the parameter of function 25B.
+    pub number: u8,
+    /// Whether input comes from a person's keys, so that it can interrupt output.
+    pub keyboard: bool,
+    /// Settings whose default differs with this driver.
+    pub defaults: &'static [(&'static str, &'static str)],
+    /// The keys that give LUs to its subchannels other than 0, each with the subchannel.
+    pub subchannels: &'static [(&'static str, u8)],
+    /// The socket operations that go to [`Driver::call`].
+    pub operations: &'static [&'static str],
+    pub create: fn() -> Box<dyn Driver>,
+}
+
+impl DriverKind {
+    /// A driver for a terminal, with no defaults, subchannels or operations of its own.
+    pub const fn new(name: &'static str, number: u8, create: fn() -> Box<dyn Driver>) -> Self {
+        Self {
+            name,
+            number,
+            keyboard: true,
+            defaults: &[],
+            subchannels: &[],
+            operations: &[],
+            create,
+        }
+    }
+}
+
+/// A logical driver, which serves one request at a time.
+///
+/// Input passes it twice. [`receive`](Self::receive) sees each byte as it arrives, which is where
+/// a protocol's replies are picked out; what it keeps becomes type-ahead. [`take`](Self::take) is
+/// then offered the type-ahead whenever a read is in progress.
+pub trait Driver {
+    /// Reads the driver's own options. It is called again on the running driver after any change
+    /// of settings, so it must keep the driver's state and depend on nothing but its arguments.
+    fn configure(
+        &mut self,
+        _options: &mut Options,
+        _settings: &mut Settings,
+    ) -> options::Result<()> {
+        Ok(())
+    }
+
+    /// Begins a request, which lasts until [`Context::finish`] or [`Context::fail`], or until
+    /// [`abort`](Self::abort). Control functions that the port knows never come here.
+    ///
+    /// A request that was aborted may be started again, with the record that it had gathered.
+    fn start(&mut self, cx: &mut Context, request: &Request) -> Result<(), Error>;
+
+    /// Takes type-ahead for the read in progress, and says how many bytes. The rest is offered
+    /// again, at once if any was taken.
+    fn take(&mut self, cx: &mut Context, input: &[u8]) -> usize;
+
+    /// The read in progress has come to a fault in the type-ahead.
+    fn take_fault(&mut self, cx: &mut Context, fault: Fault) {
+        cx.fail(fault.to_string());
+    }
+
+    /// Input has arrived, with or without a request in progress.
+    fn receive(&mut self, cx: &mut Context, input: &[u8]) {
+        cx.keep(input);
+    }
+
+    /// A fault has arrived, with or without a request in progress.
+    fn receive_fault(&mut self, cx: &mut Context, fault: Fault) {
+        match fault {
+            Fault::Break if cx.request().is_some_and(Request::is_write) => {
+                cx.raise(Condition::BREAK)
+            }
+            Fault::Break => {}
+            _ => cx.keep_fault(fault),
+        }
+    }
+
+    /// All that the driver sent has left the device.
+    fn sent(&mut self, _cx: &mut Context) {}
+
+    /// The time given to [`Context::set_timer`] is up.
+    fn timer(&mut self, _cx: &mut Context) {}
+
+    /// The request is over without the driver having finished it, and its unsent output is
+    /// dropped. What is sent here goes out before the next request.
+    fn abort(&mut self, _cx: &mut Context, _cause: Abort) {}
+
+    /// The last word on the completion of any request, even one that never left the queue.
+    fn amend(&mut self, _request: &Request, _completion: &mut Completion) {}
+
+    /// Handles one of [`DriverKind::operations`], without waiting for the queue.
+    fn call(&mut self, _cx: &mut Context, call: Call) -> Result<Answer, Error> {
+        Err(Error::refused(format!("this driver has no operation {}", call.op)))
+    }
+
+    /// A call left for [`Answer::Later`] is no longer wanted. Unless the driver replies here, the
+    /// port tells the caller why.
+    fn withdraw(&mut self, _cx: &mut Context, _ticket: Ticket, _cause: Abort) {}
+
+    /// A client has gone. Its calls have been withdrawn.
+    fn client_gone(&mut self, _cx: &mut Context, _client: ClientId) {}
+
+    /// Something else has had the line, or the device is new: what was known of the far end may
+    /// no longer be true.
+    fn line_reset(&mut self, _cx: &mut Context) {}
+
+    /// The flow control for a byte stream, which goes past the driver and any pacing that it does.
+    fn stream_flow(&self, settings: &Settings) -> Flow {
+        settings.flow
+    }
+
+    /// Whether the read in progress leaves its input unechoed although the port has echo on.
+    fn hides_input(&self) -> bool {
+        false
+    }
+
+    /// The driver's part of a port's status.
+    fn describe(&self) -> Fields {
+        Fields::new()
+    }
+}
+
+/// Why a request or a call ended early.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Abort {
+    /// A time limit passed, or the driver called [`Context::fail`].
+    TimedOut,
+    Cancelled,
+    Flushed,
+    /// The device or the modem's connection went away.
+    LineLost,
+    /// A read makes way for a stream or another driver, and will be started again.
+    Displaced,
+}
+
+/// What becomes of a [`Call`].
+pub enum Answer {
+    Now(Outcome),
+    /// The driver will give it to [`Context::reply`].
+    Later,
+    /// It is an ordinary request after all, and takes the call's priority and time limit.
+    Queue(Request),
+}
+
+/// The refusal for a control function that neither the port nor its driver has.
+pub fn unknown_function(kind: &DriverKind, request: &Request) -> Error {
+    Error::refused(format!(
+        "driver {} has no control function {:02o}B",
+        kind.name, request.function
+    ))
+}

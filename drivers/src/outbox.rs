@@ -1,0 +1,121 @@
+//! Output that the device has not taken yet.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
+
+use crate::Signals;
+
+/// Something to do between two bytes, once all before it has left the device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mark {
+    Delay(Duration),
+    Signal(Signals, bool),
+    Break(bool),
+}
+
+/// Bytes and marks in order. Positions count every byte that the port has ever queued.
+#[derive(Debug, Default)]
+pub(crate) struct Outbox {
+    bytes: VecDeque<u8>,
+    /// Each with the position of the byte that it comes before.
+    marks: VecDeque<(u64, Mark)>,
+    /// The position of the first byte.
+    position: u64,
+    /// Where the output of the request in progress starts.
+    request_start: u64,
+    /// How many of `marks` are older than that request.
+    earlier_marks: usize,
+    /// Which of its bytes are the caller's data, as against what the driver added.
+    data: Vec<Range<u64>>,
+}
+
+impl Outbox {
+    /// Bytes and marks both count, so that a bound on this bounds the memory.
+    pub fn len(&self) -> usize {
+        self.bytes.len() + self.marks.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    fn end(&self) -> u64 {
+        self.position + self.bytes.len() as u64
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.bytes.extend(bytes);
+    }
+
+    pub fn push_data(&mut self, bytes: &[u8]) {
+        let start = self.end();
+        self.push(bytes);
+        let end = self.end();
+        match self.data.last_mut() {
+            Some(last) if last.end == start => last.end = end,
+            _ => self.data.push(start..end),
+        }
+    }
+
+    pub fn push_mark(&mut self, mark: Mark) {
+        self.marks.push_back((self.end(), mark));
+    }
+
+    /// Bytes from the front, up to the next mark.
+    pub fn front(&self) -> &[u8] {
+        let front = self.bytes.as_slices().0;
+        match self.marks.front() {
+            Some(&(at, _)) => &front[..front.len().min((at - self.position) as usize)],
+            None => front,
+        }
+    }
+
+    pub fn consume(&mut self, count: usize) {
+        self.bytes.drain(..count);
+        self.position += count as u64;
+        release_if_empty(&mut self.bytes);
+    }
+
+    /// Takes the next mark, if no byte is ahead of it.
+    pub fn pop_mark(&mut self) -> Option<Mark> {
+        let (_, mark) = self.marks.pop_front_if(|(at, _)| *at == self.position)?;
+        self.earlier_marks = self.earlier_marks.saturating_sub(1);
+        Some(mark)
+    }
+
+    pub fn begin_request(&mut self) {
+        self.request_start = self.end();
+        self.earlier_marks = self.marks.len();
+        self.data.clear();
+    }
+
+    /// How many of the request's bytes the device has taken.
+    pub fn request_bytes_taken(&self) -> usize {
+        self.position.saturating_sub(self.request_start) as usize
+    }
+
+    /// How much of the request's data went out, given that the last `lost` bytes taken did not.
+    pub fn request_data_sent(&self, lost: usize) -> usize {
+        let reached = self.position.saturating_sub(lost as u64);
+        self.data.iter().map(|span| span.end.min(reached).saturating_sub(span.start) as usize).sum()
+    }
+
+    /// Drops what is left of the request's output. What was queued before it stays.
+    pub fn cut_request(&mut self) {
+        self.bytes.truncate(self.request_start.saturating_sub(self.position) as usize);
+        self.marks.truncate(self.earlier_marks);
+        release_if_empty(&mut self.bytes);
+    }
+}
+
+/// Starts an empty buffer afresh, so that it does not wrap, and gives back what a burst left it.
+pub(crate) fn release_if_empty(bytes: &mut VecDeque<u8>) {
+    const KEPT_CAPACITY: usize = 16 * 1024;
+    if bytes.is_empty() {
+        bytes.clear();
+        if bytes.capacity() > KEPT_CAPACITY {
+            *bytes = VecDeque::new();
+        }
+    }
+}

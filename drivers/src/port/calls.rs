@@ -1,0 +1,60 @@
+//! Socket operations that belong to the logical driver and go past the queue.
+
+use std::time::Instant;
+
+use rtemux_protocol::Error;
+
+use super::Port;
+use crate::logical::{Abort, Answer};
+use crate::{Call, Outcome, Request, Ticket};
+
+/// How many calls may wait for one driver.
+const CALL_LIMIT: usize = 1024;
+
+impl Port {
+    /// Passes a call to the driver. Its ticket gets exactly one [`crate::Action::Reply`].
+    pub fn call(&mut self, now: Instant, call: Call) {
+        self.now = now;
+        let Call { ticket, subchannel, priority, timeout, .. } = call;
+        let kind = self.driver_kind();
+        self.work.calls.push((ticket, timeout.map(|timeout| now + timeout)));
+        let answer = if !kind.operations.contains(&call.op.as_str()) {
+            Err(Error::refused(format!("driver {} has no operation {}", kind.name, call.op)))
+        } else if self.work.calls.len() > CALL_LIMIT {
+            Err(Error::new("queue-full", format!("{CALL_LIMIT} calls already wait on this port")))
+        } else {
+            self.drive(|driver, cx| driver.call(cx, call))
+        };
+        match answer {
+            Ok(Answer::Later) => {}
+            Ok(Answer::Now(outcome)) => self.work.answer(ticket, outcome),
+            Err(error) => self.work.answer(ticket, Outcome::Refused(error)),
+            Ok(Answer::Queue(request)) => {
+                self.work.calls.retain(|&(waiting, _)| waiting != ticket);
+                self.submit(now, ticket, Request { subchannel, priority, timeout, ..request });
+            }
+        }
+        self.advance(now);
+    }
+
+    pub(super) fn expire_call(&mut self) -> bool {
+        let is_due = |deadline: Option<Instant>| deadline.is_some_and(|at| at <= self.now);
+        let Some(&(ticket, _)) = self.work.calls.iter().find(|call| is_due(call.1)) else {
+            return false;
+        };
+        self.withdraw(ticket, Abort::TimedOut, Error::new("timeout", "the time limit passed"));
+        true
+    }
+
+    pub(super) fn cancel_calls(&mut self, error: &Error, wanted: impl Fn(Ticket) -> bool) -> usize {
+        let tickets: Vec<_> =
+            self.work.calls.iter().map(|&(ticket, _)| ticket).filter(|&t| wanted(t)).collect();
+        tickets.iter().for_each(|&ticket| self.withdraw(ticket, Abort::Cancelled, error.clone()));
+        tickets.len()
+    }
+
+    fn withdraw(&mut self, ticket: Ticket, cause: Abort, error: Error) {
+        self.drive(|driver, cx| driver.withdraw(cx, ticket, cause));
+        self.work.answer(ticket, Outcome::Refused(error));
+    }
+}

@@ -1,0 +1,213 @@
+//! The control functions that belong to the port and work under every driver.
+
+use std::time::{Duration, Instant};
+
+use rtemux_protocol::function::{
+    ATTACH_DRIVER, CLOSE_LINE, DISABLE, ENABLE, FLUSH, OPEN_LINE, SENSE_SPEED, SET_END_OF_TAPE,
+    SET_RECEIVE_SPEED, SET_SEND_SPEED, UNFLUSH,
+};
+use rtemux_protocol::{Condition, EnableWord, Error, Fields, Format, Word, baud_of_rate_parameter};
+
+use super::{Active, Phase, Port};
+use crate::logical::registry;
+use crate::sense::Sense;
+use crate::{LineConfig, Operation};
+
+/// How long speed sense waits for its character, and the speed that it then settles for.
+const SENSE_TIME: Duration = Duration::from_secs(60);
+const FALLBACK_BAUD: u32 = 2400;
+
+/// How long close-line gives the telephone line to break.
+const HANG_UP_TIME: Duration = Duration::from_secs(5);
+
+/// Speed sense in progress.
+pub(super) struct Sensing {
+    key: u8,
+    search: Sense,
+    gives_up: Instant,
+}
+
+impl Port {
+    /// Begins the request in progress if it is one of the port's own functions, and says if so.
+    pub(super) fn begin_control(&mut self) -> Result<bool, Error> {
+        let Some(Active { job, .. }) = &self.active else { return Ok(false) };
+        let Operation::Control(optional) = job.request.operation else { return Ok(false) };
+        let required = || job.request.parameter();
+        match job.request.function {
+            function @ (SET_RECEIVE_SPEED | SET_SEND_SPEED) => {
+                let irp = byte_parameter(required()?, "the rate parameter")?;
+                let key = if function == SET_SEND_SPEED { "send-baud" } else { "receive-baud" };
+                let first_half = self.half_speed.as_ref().map(|half| half.changes.clone());
+                let changes = first_half.unwrap_or_default();
+                self.change_for_request(changes.with(key, baud_of_rate_parameter(irp)));
+            }
+            SET_END_OF_TAPE => self.finish_raising(Condition::END_OF_TAPE),
+            SENSE_SPEED => {
+                let key = byte_parameter(required()?, "the character to search for")?;
+                let search = Sense::new(key, self.settings().format);
+                let sensing = Sensing { key, search, gives_up: self.now + SENSE_TIME };
+                self.work.condition |= Condition::SPEED_SENSE;
+                self.enter(Phase::Sensing(Box::new(sensing)), None);
+            }
+            ENABLE => self.change_for_request(enabling(optional.unwrap_or_default())?),
+            DISABLE => self.change_for_request(Fields::new().with("enabled", false)),
+            FLUSH => self.finish_raising(Condition::FLUSH),
+            UNFLUSH => {
+                self.unflush();
+                self.finish();
+            }
+            ATTACH_DRIVER => self.change_for_request(attaching(required()?)?),
+            CLOSE_LINE => self.enter(Phase::ClosingLine { until: None }, None),
+            OPEN_LINE => {
+                let tenths = u64::try_from(-i64::from(optional.unwrap_or_default().signed()));
+                let limit = tenths.ok().filter(|&tenths| tenths > 0);
+                self.modem.raise_dtr(self.must_sample());
+                self.enter(
+                    Phase::OpeningLine,
+                    limit.map(|tenths| Duration::from_millis(tenths * 100)),
+                );
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn finish_raising(&mut self, condition: Condition) {
+        self.work.condition |= condition;
+        self.finish();
+    }
+
+    /// Moves the request in progress to a phase whose time limit replaces the port's.
+    fn enter(&mut self, phase: Phase, limit: Option<Duration>) {
+        if let Some(active) = &mut self.active {
+            (active.phase, active.expires) = (phase, limit.map(|limit| self.now + limit));
+        }
+    }
+
+    /// Takes a function that lasts a while one step further.
+    pub(super) fn continue_control(&mut self) -> bool {
+        let due = self.phase_deadline().is_some_and(|deadline| deadline <= self.now);
+        let may_hang_up = || {
+            let transmitter = &self.work.transmitter;
+            self.device.is_none()
+                || transmitter.is_drained(self.now)
+                || transmitter.held_by().is_some()
+        };
+        match self.active.as_mut().map(|active| &mut active.phase) {
+            Some(Phase::Sensing(sensing)) if sensing.gives_up <= self.now => {
+                self.work.condition |= Condition::TIME_OUT;
+                self.work.reason = Some(format!("no speed was sensed, so it is {FALLBACK_BAUD}"));
+                self.counters.timeouts += 1;
+                self.settle_speed(FALLBACK_BAUD);
+            }
+            Some(Phase::Sensing(sensing)) if due => {
+                if let Some(baud) = sensing.search.judge() {
+                    self.settle_speed(baud);
+                }
+            }
+            Some(Phase::OpeningLine)
+                if self.modem.is_answered(self.work.transmitter.required_signals()) =>
+            {
+                self.modem.connect();
+                self.work.condition -= Condition::FLUSH | Condition::BAD_LINE;
+                self.finish();
+            }
+            Some(Phase::ClosingLine { until: until @ None }) if may_hang_up() => {
+                *until = Some(self.now + HANG_UP_TIME);
+                self.modem.hang_up();
+            }
+            Some(Phase::ClosingLine { .. }) if due => self.finish(),
+            _ => return false,
+        }
+        true
+    }
+
+    pub(super) fn phase_deadline(&self) -> Option<Instant> {
+        match &self.active.as_ref()?.phase {
+            Phase::Sensing(sensing) => Some(
+                sensing
+                    .search
+                    .deadline()
+                    .map_or(sensing.gives_up, |press| press.min(sensing.gives_up)),
+            ),
+            Phase::ClosingLine { until } => *until,
+            _ => None,
+        }
+    }
+
+    /// Whether speed sense is in progress, so that [`crate::LineEvent::PeerSpeed`] is of use.
+    pub fn is_sensing_speed(&self) -> bool {
+        matches!(self.active, Some(Active { phase: Phase::Sensing(_), .. }))
+    }
+
+    /// Gives input to speed sense.
+    pub(super) fn sense(&mut self, input: &[u8]) {
+        let Some(Active { phase: Phase::Sensing(sensing), .. }) = &mut self.active else { return };
+        match self.device.as_ref().filter(|device| device.traits.knows_peer_speed) {
+            Some(device) if input.contains(&sensing.key) => {
+                let baud = device.peer_speed.unwrap_or(device.config.send_baud);
+                self.settle_speed(baud);
+            }
+            Some(_) => {}
+            None => input.iter().for_each(|&byte| sensing.search.hear(self.now, byte)),
+        }
+    }
+
+    fn settle_speed(&mut self, baud: u32) {
+        self.work.condition -= Condition::SPEED_SENSE;
+        self.work.fields.set("baud", baud);
+        self.change_for_request(Fields::new().with("baud", baud));
+    }
+
+    /// What the device should be set to: the port's settings, unless it is listening for a speed.
+    pub fn line_config(&self) -> LineConfig {
+        let usual = self.settings().line();
+        let must_listen =
+            self.device.as_ref().is_some_and(|device| !device.traits.knows_peer_speed);
+        match &self.active {
+            Some(Active { phase: Phase::Sensing(sensing), .. })
+                if must_listen && self.is_drained() =>
+            {
+                let baud = sensing.search.listening_baud();
+                LineConfig {
+                    send_baud: baud,
+                    receive_baud: baud,
+                    format: Format::EIGHT_N_ONE,
+                    ..usual
+                }
+            }
+            _ => usual,
+        }
+    }
+}
+
+fn byte_parameter(word: Word, name: &str) -> Result<u8, Error> {
+    u8::try_from(word.0)
+        .map_err(|_| Error::refused(format!("{name} must be 0 to 255, not {}", word.signed())))
+}
+
+/// The settings that an Enable Terminal word asks for. Zero keeps those in force.
+fn enabling(Word(word): Word) -> Result<Fields, Error> {
+    let enabled = Fields::new().with("enabled", true);
+    if word == 0 {
+        return Ok(enabled);
+    }
+    let word = EnableWord::try_from(word)
+        .map_err(|cause| Error::refused(format!("bad enable word {word:06o}B: {cause}")))?;
+    Ok(enabled
+        .with("on-timeout", if word.down_on_time_out { "down" } else { "return" })
+        .with("backspace", if word.underscore_on_backspace { "underscore" } else { "backspace" })
+        .with("echo", word.echo)
+        .with("format", word.format.to_string()))
+}
+
+fn attaching(Word(number): Word) -> Result<Fields, Error> {
+    match registry::all().find(|kind| u16::from(kind.number) == number) {
+        Some(kind) => Ok(Fields::new().with("driver", kind.name)),
+        None => {
+            let known: Vec<_> =
+                registry::all().map(|kind| format!("{} ({})", kind.number, kind.name)).collect();
+            Err(Error::refused(format!("there is no driver {number}; try {}", known.join(", "))))
+        }
+    }
+}

@@ -1,0 +1,275 @@
+//! The ways in which a request ends: done, refused, timed out, cancelled or cut off.
+
+use std::mem::take;
+use std::time::Instant;
+
+use rtemux_protocol::{Availability, Condition, Error};
+
+use super::queue::{Caller, Job};
+use super::{Event, Phase, Port};
+use crate::logical::{Abort, Verdict};
+use crate::{ClientId, Completion, LineCommand, Operation, Outcome, Request, Ticket};
+
+impl Port {
+    /// Ends the requests and calls that `wanted` picks with `error`, and says how many there were.
+    /// A call comes with no request.
+    pub fn cancel(
+        &mut self,
+        now: Instant,
+        error: &Error,
+        wanted: impl Fn(Ticket, Option<&Request>) -> bool,
+    ) -> usize {
+        self.now = now;
+        let picked = |job: &Job| wanted(job.ticket, Some(&job.request));
+        let mut jobs = self.queue.remove_all(picked);
+        if self.active.as_ref().is_some_and(|active| picked(&active.job)) {
+            jobs.splice(..0, self.interrupt(Abort::Cancelled));
+        }
+        let count = jobs.len()
+            + self.cancel_calls(error, |ticket| wanted(ticket, None))
+            + self.cancel_changes(error, |ticket| wanted(ticket, None));
+        for mut job in jobs {
+            self.return_record(&mut job);
+            let mut error = error.clone();
+            if job.sent > 0 {
+                error.message += &format!("; {} characters had gone out", job.sent);
+            }
+            self.refuse(job, error);
+        }
+        self.advance(now);
+        count
+    }
+
+    /// Cancels what a client that has gone was waiting for, and frees its locks. Output and
+    /// settings that it had asked for still go ahead.
+    pub fn client_gone(&mut self, now: Instant, client: ClientId) {
+        let gone = Error::new("cancelled", "the client has gone");
+        let waiting_for_ever = |request: &Request| {
+            request.is_read() || request.is_control(rtemux_protocol::function::OPEN_LINE)
+        };
+        // A buffered open-line is meant to outlive its caller: the guide's LINUP relies on that.
+        let jobs = self.active.iter().map(|active| &active.job).chain(self.queue.iter());
+        let released: Vec<_> = jobs
+            .filter(|job| job.ticket.client == client && job.caller == Caller::Released)
+            .filter(|job| waiting_for_ever(&job.request))
+            .map(|job| job.ticket)
+            .collect();
+        self.now = now;
+        self.cancel_calls(&gone, |ticket| ticket.client == client);
+        self.drive(|driver, cx| driver.client_gone(cx, client));
+        self.units.locks.retain(|_, owner| *owner != client);
+        self.cancel(now, &gone, |ticket, request| {
+            ticket.client == client
+                && request.is_some_and(waiting_for_ever)
+                && !released.contains(&ticket)
+        });
+    }
+
+    /// Puts keys that a read had gathered back in the type-ahead, for the next read to find.
+    pub(super) fn return_record(&mut self, job: &mut Job) {
+        if job.request.subchannel == 0 {
+            self.typeahead.unread(&job.record.take());
+        }
+    }
+
+    /// Acts on what the driver has decided about the request in progress.
+    pub(super) fn settle_verdict(&mut self) -> bool {
+        let (Some(verdict), Some(active)) = (self.work.verdict.take(), &mut self.active) else {
+            return false;
+        };
+        match verdict {
+            Verdict::Finished if active.job.request.is_read() => self.finish(),
+            Verdict::Finished => active.phase = Phase::Draining,
+            Verdict::Change(changes) => self.change_for_request(changes),
+            Verdict::Failed(reason) => {
+                if let Some(mut job) = self.interrupt(Abort::TimedOut) {
+                    if self.settings().down_on_timeout {
+                        // The read is to be tried again, and what it has so far is damaged.
+                        self.counters.dropped += job.record.take().len() as u64;
+                    }
+                    self.time_out(job, reason);
+                }
+            }
+            Verdict::Refused(error) => self.refuse_active(error),
+        }
+        true
+    }
+
+    pub(super) fn notice_drain(&mut self) -> bool {
+        let draining = matches!(self.active, Some(super::Active { phase: Phase::Draining, .. }));
+        if !(self.work.sending || draining) || !self.is_drained() {
+            return false;
+        }
+        if take(&mut self.work.sending) {
+            self.drive(|driver, cx| driver.sent(cx));
+        } else {
+            self.finish();
+        }
+        true
+    }
+
+    /// Completes the request in progress, which has done all that it was to do.
+    pub(super) fn finish(&mut self) {
+        let whole =
+            self.active.as_ref().and_then(super::Active::length).map(|length| length.bytes());
+        let Some(mut job) = self.deactivate() else { return };
+        job.sent = self.work.transferred.take().or(whole).unwrap_or(0);
+        *match job.request.operation {
+            Operation::Read(_) => &mut self.counters.reads,
+            Operation::Write { .. } => &mut self.counters.writes,
+            Operation::Control(_) => &mut self.counters.controls,
+        } += 1;
+        let (reason, fields) = (self.work.reason.take(), take(&mut self.work.fields));
+        let reason = reason.filter(|_| self.work.condition.contains(Condition::TIME_OUT));
+        self.complete(job, Completion { reason, fields, ..Completion::default() });
+    }
+
+    pub(super) fn refuse_active(&mut self, error: Error) {
+        if let Some(job) = self.deactivate() {
+            self.forget_remarks();
+            self.refuse(job, error);
+        }
+    }
+
+    fn deactivate(&mut self) -> Option<Job> {
+        let mut job = self.active.take()?.job;
+        job.record = take(&mut self.work.record);
+        self.work.verdict = None;
+        self.work.transmitter.paused = false;
+        self.work.condition -= Condition::SPEED_SENSE;
+        self.forget_request_change();
+        Some(job)
+    }
+
+    fn forget_remarks(&mut self) {
+        (self.work.reason, self.work.transferred) = (None, None);
+        take(&mut self.work.fields);
+    }
+
+    /// Stops the request in progress, and returns it ready to be completed or started again.
+    pub(super) fn interrupt(&mut self, cause: Abort) -> Option<Job> {
+        let active = self.active.as_ref()?;
+        let with_driver = active.is_with_driver();
+        let (sent, discard) = self.work.transmitter.abandon_request();
+        if discard {
+            self.command(LineCommand::DiscardOutput);
+        }
+        if with_driver {
+            self.work.sending = false;
+            self.drive(|driver, cx| driver.abort(cx, cause));
+        }
+        let mut job = self.deactivate()?;
+        self.forget_remarks();
+        if let Operation::Write { data, .. } = &mut job.request.operation {
+            job.sent += data.drain(..sent.min(data.len())).len();
+        }
+        Some(job)
+    }
+
+    pub(super) fn expire_request(&mut self) -> bool {
+        let now = self.now;
+        let is_due = |deadline: Option<Instant>| deadline.is_some_and(|deadline| deadline <= now);
+        let Some(active) =
+            self.active.as_ref().filter(|a| is_due(a.expires) || is_due(a.job.deadline))
+        else {
+            let Some(job) = self.queue.remove_expired(now) else { return false };
+            self.counters.timeouts += 1;
+            let reason = Some("the caller's time limit passed in the queue".into());
+            // The port's own status is not touched: it belongs to the request in progress.
+            let status = self.calm_status();
+            let status = rtemux_protocol::Status(status.0 | u16::from(Condition::TIME_OUT.bits()));
+            self.deliver(job, Completion { status, reason, ..Completion::default() });
+            return true;
+        };
+
+        let callers = !is_due(active.expires);
+        let waiting_for = match &active.phase {
+            _ if self.device.is_none() => Some("the device is absent".into()),
+            Phase::OpeningLine => Some("DSR and CTS did not come on".into()),
+            _ => match self.work.transmitter.held_by().filter(|_| !self.is_drained()) {
+                Some(cause) => Some(format!("output is held by {cause}")),
+                None => self.work.reason.take(),
+            },
+        };
+        let limit = if callers { "the caller's time limit passed" } else { "the port timed out" };
+        let reason = waiting_for.map_or(limit.into(), |cause| format!("{limit}: {cause}"));
+        if let Some(job) = self.interrupt(Abort::TimedOut) {
+            if callers { self.return_timed_out(job, reason) } else { self.time_out(job, reason) }
+        }
+        true
+    }
+
+    /// The port's time-out action: go down and keep the request, or return it to its caller.
+    pub(super) fn time_out(&mut self, job: Job, reason: String) {
+        self.last_error = Some(reason.clone());
+        if !self.settings().down_on_timeout {
+            return self.return_timed_out(job, reason);
+        }
+        self.counters.timeouts += 1;
+        self.work.condition |= Condition::TIME_OUT;
+        self.units.all_down = true;
+        self.announce(Event::TimedOut { subchannel: job.request.subchannel, reason });
+        self.queue.insert(job);
+    }
+
+    fn return_timed_out(&mut self, job: Job, reason: String) {
+        self.counters.timeouts += 1;
+        self.work.condition |= Condition::TIME_OUT;
+        self.complete(job, Completion { reason: Some(reason), ..Completion::default() });
+    }
+
+    pub(super) fn lose_device(&mut self) {
+        if self.device.take().is_none() {
+            return;
+        }
+        self.counters.disconnects += 1;
+        let transmitter = &self.work.transmitter;
+        let cut_off = transmitter.outbox.request_bytes_taken() > 0
+            && self.active.as_ref().is_some_and(|active| active.job.request.is_write());
+        // What the device had queued went with it, so it does not count as sent.
+        let lost = transmitter.outbox.request_data_sent(0)
+            - transmitter.outbox.request_data_sent(transmitter.backlog());
+        self.work.transmitter.detach();
+        self.end_trial(Ok(()));
+        if cut_off && let Some(mut job) = self.interrupt(Abort::LineLost) {
+            job.sent = job.sent.saturating_sub(lost);
+            self.return_timed_out(job, "the device went away during the write".into());
+        }
+        self.observe_signals(crate::Signals::empty());
+    }
+
+    /// Completes a request with the port's present status.
+    pub(super) fn complete(&mut self, job: Job, completion: Completion) {
+        let down = self.units.is_down(job.request.subchannel);
+        let status =
+            self.status_as(if down { Availability::Down } else { Availability::Available });
+        self.deliver(job, Completion { status, ..completion });
+    }
+
+    fn deliver(&mut self, mut job: Job, mut completion: Completion) {
+        if let Operation::Read(_) = job.request.operation {
+            completion.truncated = job.record.is_truncated();
+            completion.overflow = take(&mut self.overflowed);
+            self.counters.truncated += u64::from(completion.truncated);
+            job.sent = completion.data.insert(job.record.take()).len();
+        }
+        completion.log = job.length().map_or(0, |length| length.log(job.sent));
+        self.driver.amend(&job.request, &mut completion);
+        match (job.caller, &completion.reason) {
+            (Caller::Released, Some(reason)) => self.report_buffered(&job, reason),
+            (Caller::Released, None) => {}
+            _ => self.reply(job.ticket, Outcome::Completed(completion)),
+        }
+    }
+
+    fn refuse(&mut self, job: Job, error: Error) {
+        match job.caller {
+            Caller::Released => self.report_buffered(&job, &error.message),
+            _ => self.reply(job.ticket, Outcome::Refused(error)),
+        }
+    }
+
+    fn report_buffered(&mut self, job: &Job, cause: &str) {
+        self.report_unheard(format!("a buffered request ({}) failed: {cause}", job.request));
+    }
+}

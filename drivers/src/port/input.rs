@@ -1,0 +1,202 @@
+//! Input on its way from the device to a read: flow control, keys, type-ahead.
+
+use std::time::{Duration, Instant};
+
+use rtemux_protocol::Condition;
+
+use super::{Active, Event, Phase, Port};
+use crate::flow::Meter;
+use crate::inbox::{Inbox, Next};
+use crate::logical::Context;
+use crate::{Fault, Method, Timing};
+
+/// With this much echo unsent, a read takes no more input.
+const ECHO_LIMIT: usize = 64 * 1024;
+
+/// How much a paced pty is read at a time, as time on the wire.
+const PACED_SPAN: Duration = Duration::from_millis(4);
+
+impl Port {
+    /// How much input the port will take now. The rest must stay in the device.
+    ///
+    /// A port with no flow control takes everything and counts what it cannot keep; leaving it in
+    /// a UART would only lose it uncounted.
+    pub fn input_room(&self, now: Instant) -> usize {
+        let room = match self.stream_inbox() {
+            Some(inbox) => inbox.room(),
+            None if self.settings().flow.input == Method::None => usize::MAX,
+            None => self.typeahead.room(),
+        };
+        self.input_pace().map_or(room, |(window, character)| {
+            room.min(window.saturating_sub(self.input_meter.in_flight(now, character)))
+        })
+    }
+
+    /// Whether input is being typed with echo off, like a password, and should not be shown.
+    pub fn input_is_hidden(&self) -> bool {
+        self.driver_kind().keyboard
+            && !self.is_streaming()
+            && (!self.settings().echo || self.is_reading() && self.driver.hides_input())
+    }
+
+    pub fn handle_input(&mut self, now: Instant, input: &[u8]) {
+        self.now = now;
+        self.counters.bytes_in += input.len() as u64;
+        if let Some((_, character)) = self.input_pace() {
+            self.input_meter.add(now, input.len(), character);
+        }
+        if self.is_sensing_speed() {
+            self.sense(input);
+            return self.advance(now);
+        }
+        let input = self.work.transmitter.filter(input);
+        let input = self.throttle.filter(&self.setup.settings().flow, &input);
+        if let Some(inbox) = self.stream_inbox_mut() {
+            inbox.push(&input);
+        } else if !input.is_empty() {
+            self.drive(|driver, cx| driver.receive(cx, &input));
+        }
+        self.advance(now);
+    }
+
+    pub(super) fn receive_fault(&mut self, fault: Fault) {
+        if self.is_sensing_speed() {
+            return match fault {
+                Fault::Break => self.sense(&[0]),
+                Fault::Parity(byte) | Fault::Framing(byte) => self.sense(&[byte]),
+                Fault::Overrun => {}
+            };
+        }
+        *match fault {
+            Fault::Break => &mut self.counters.breaks,
+            Fault::Parity(_) => &mut self.counters.parity_errors,
+            Fault::Framing(_) => &mut self.counters.framing_errors,
+            Fault::Overrun => &mut self.counters.overruns,
+        } += 1;
+        self.announce(Event::Fault(fault));
+        if let Some(inbox) = self.stream_inbox_mut() {
+            // A stream has no way to mark a byte, and its own protocol can judge it better.
+            if let Fault::Parity(byte) | Fault::Framing(byte) = fault {
+                inbox.push(&[byte]);
+            }
+            return;
+        }
+        if fault == Fault::Break {
+            self.call_for_attention();
+        }
+        self.drive(|driver, cx| driver.receive_fault(cx, fault));
+    }
+
+    /// Moves what the driver has kept into the type-ahead.
+    pub(super) fn store_kept(&mut self) {
+        if !self.work.kept.is_empty() {
+            let mut kept = std::mem::take(&mut self.work.kept);
+            self.store(&kept);
+            kept.clear();
+            self.work.kept = kept;
+        }
+        // Switching a terminal on makes noise, which should not fail a read made hours later.
+        if let Some(fault) = self.work.kept_fault.take()
+            && (self.is_reading() || !self.driver_kind().keyboard)
+        {
+            self.typeahead.push_fault(fault);
+        }
+    }
+
+    fn store(&mut self, input: &[u8]) {
+        let keyboard = self.driver_kind().keyboard;
+        let mut keys = 0;
+        if keyboard {
+            for &byte in input {
+                keys += usize::from(!(self.after_return && matches!(byte, b'\n' | 0)));
+                self.after_return = byte == b'\r';
+            }
+        }
+        if keys > 0 || !keyboard {
+            self.call_for_attention();
+        }
+        if keys > 0 && self.is_in(crate::Request::is_write) {
+            self.work.condition |= Condition::PAUSE;
+            if self.settings().pause_on_key {
+                // These keys are commands to the port, and no part of any record.
+                self.work.transmitter.paused ^= keys % 2 == 1;
+                return;
+            }
+        }
+        self.typeahead.push(input);
+    }
+
+    fn call_for_attention(&mut self) {
+        let heeded = self.active.is_none()
+            || self.driver_kind().keyboard && self.is_in(crate::Request::is_write);
+        if heeded && self.settings().enabled {
+            self.announce(Event::Attention);
+        }
+    }
+
+    fn is_in(&self, kind: fn(&crate::Request) -> bool) -> bool {
+        self.active.as_ref().is_some_and(|active| kind(&active.job.request))
+    }
+
+    pub(super) fn is_reading(&self) -> bool {
+        self.is_in(crate::Request::is_read)
+    }
+
+    /// Offers the type-ahead to the read in progress.
+    pub(super) fn feed_read(&mut self) -> bool {
+        let Some(Active { job, phase: Phase::Driving, .. }) = &self.active else { return false };
+        if !job.request.is_read() || self.work.transmitter.outbox.len() >= ECHO_LIMIT {
+            return false;
+        }
+        let Some(next) = self.typeahead.next() else { return false };
+        // `drive` would borrow the type-ahead along with the rest of the port.
+        let mut cx = Context {
+            now: self.now,
+            settings: self.setup.settings(),
+            request: Some(&job.request),
+            work: &mut self.work,
+        };
+        match next {
+            Next::Bytes(input) => {
+                let taken = self.driver.take(&mut cx, input).min(input.len());
+                self.typeahead.consume(taken);
+                taken > 0 || self.work.verdict.is_some()
+            }
+            Next::Fault(fault) => {
+                self.driver.take_fault(&mut cx, fault);
+                self.typeahead.consume_fault();
+                true
+            }
+        }
+    }
+
+    /// Holds the type-ahead to its bound, and the far end to the type-ahead.
+    pub(super) fn regulate_input(&mut self) {
+        let flow = self.settings().flow;
+        if !self.settings().typeahead && !self.is_reading() {
+            self.counters.dropped += self.typeahead.clear() as u64;
+        }
+        // With flow control `input_room` is the bound, and nothing need be dropped.
+        let excess = if flow.input == Method::None { self.typeahead.trim() } else { 0 };
+        self.counters.dropped += excess as u64;
+        if excess > 0 && !std::mem::replace(&mut self.overflowed, true) {
+            self.announce(Event::Overflow);
+        }
+        let percent_full = Inbox::percent_full(self.stream_inbox().unwrap_or(&self.typeahead));
+        self.throttle.regulate(&flow, percent_full, &mut self.work.transmitter);
+    }
+
+    /// For a paced pty, how many characters may be read ahead of time, and how long each takes.
+    fn input_pace(&self) -> Option<(usize, Duration)> {
+        let settings = self.settings();
+        let device = self.device.as_ref().filter(|_| settings.pace)?;
+        let character = settings.line().character_time_at(settings.receive_baud);
+        (device.traits.timing != Timing::Wire)
+            .then(|| (Meter::window_for(PACED_SPAN, character), character))
+    }
+
+    pub(super) fn input_deadline(&self) -> Option<Instant> {
+        let (window, character) = self.input_pace()?;
+        self.input_meter.refill_at(self.now, window, character)
+    }
+}

@@ -1,0 +1,197 @@
+//! Modem control: DTR and RTS, supervision of an open line, and the line-failure state.
+
+use std::time::{Duration, Instant};
+
+use rtemux_protocol::Condition;
+use serde::{Deserialize, Serialize};
+
+use super::queue::Job;
+use super::{Active, Event, Phase, Port};
+use crate::logical::Abort;
+use crate::{Completion, LineCommand, Settings, SignalSource, Signals};
+
+/// How often the signals of a line that is open, or opening, are looked at.
+const SUPERVISION: Duration = Duration::from_millis(100);
+
+const LINE_FAILED: &str = "the modem connection has failed; open the line with function 31B";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Connection {
+    /// No request has opened or closed the line, so the signals are ignored.
+    #[default]
+    Hardwired,
+    Open,
+    Closed,
+    Failed,
+}
+
+#[derive(Debug)]
+pub(super) struct Modem {
+    pub connection: Connection,
+    /// DTR and RTS as they should be, flow control aside.
+    pub levels: Signals,
+    /// DTR and RTS as the device has them.
+    driven: Signals,
+    /// The far end's signals, when last seen.
+    seen: Signals,
+    /// Whether the signals have been seen since DTR was raised.
+    fresh: bool,
+    sampled: Instant,
+    sampling: bool,
+}
+
+impl Modem {
+    pub fn new(now: Instant, settings: &Settings) -> Self {
+        let mut levels = Signals::empty();
+        levels.set(Signals::DTR, settings.dtr);
+        levels.set(Signals::RTS, settings.rts);
+        Self {
+            connection: Connection::Hardwired,
+            levels,
+            driven: Signals::empty(),
+            seen: Signals::empty(),
+            fresh: true,
+            sampled: now,
+            sampling: false,
+        }
+    }
+
+    pub fn attach(&mut self, signals: Signals) {
+        self.driven = signals & Signals::OURS;
+    }
+
+    pub fn signals(&self) -> Signals {
+        self.seen | self.driven
+    }
+
+    pub fn set_level(&mut self, signal: Signals, on: bool) {
+        self.levels.set(signal, on);
+    }
+
+    pub fn follow_settings(&mut self, old: &Settings, new: &Settings) {
+        for (signal, old, new) in
+            [(Signals::DTR, old.dtr, new.dtr), (Signals::RTS, old.rts, new.rts)]
+        {
+            if old != new {
+                self.set_level(signal, new);
+            }
+        }
+    }
+
+    /// With `must_sample`, the signals seen before now do not count as an answer.
+    pub fn raise_dtr(&mut self, must_sample: bool) {
+        self.set_level(Signals::DTR, true);
+        self.fresh = !must_sample || self.connection == Connection::Open;
+    }
+
+    /// Whether the far end shows a connection. Signals in `flow` come and go with its buffer.
+    pub fn is_answered(&self, flow: Signals) -> bool {
+        self.fresh && self.seen.contains((Signals::DSR | Signals::CTS).difference(flow))
+    }
+
+    pub fn connect(&mut self) {
+        self.connection = Connection::Open;
+    }
+
+    pub fn hang_up(&mut self) {
+        self.connection = Connection::Closed;
+        self.set_level(Signals::DTR, false);
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.connection == Connection::Failed
+    }
+}
+
+impl Port {
+    /// Has the signals looked at once, for the sake of a status display.
+    pub fn refresh_signals(&mut self) {
+        if self.must_sample() && !self.modem.sampling {
+            (self.modem.sampling, self.modem.sampled) = (true, self.now);
+            self.command(LineCommand::SampleSignals);
+        }
+    }
+
+    pub fn signals(&self) -> Signals {
+        if self.device.is_some() { self.modem.signals() } else { Signals::empty() }
+    }
+
+    pub(super) fn observe_signals(&mut self, signals: Signals) {
+        let seen = signals.difference(Signals::OURS);
+        let before = std::mem::replace(&mut self.modem.seen, seen);
+        (self.modem.sampling, self.modem.fresh) = (false, true);
+        self.work.transmitter.set_signals(self.now, seen);
+        if seen != before {
+            self.announce(Event::Signals(self.signals()));
+        }
+        let flow = self.work.transmitter.required_signals();
+        let carrier_lost = before.difference(seen).contains(Signals::DCD);
+        let failed = carrier_lost || self.device.is_none() || !self.modem.is_answered(flow);
+        if self.modem.connection == Connection::Open && failed {
+            self.fail_line();
+        }
+    }
+
+    fn fail_line(&mut self) {
+        self.modem.hang_up();
+        self.modem.connection = Connection::Failed;
+        self.work.condition |= Condition::FLUSH | Condition::BAD_LINE;
+        self.last_error = Some(LINE_FAILED.into());
+        self.announce(Event::LineFailed);
+        // The next caller must not be answered with what the last one typed.
+        self.counters.dropped += self.typeahead.clear() as u64;
+        if self.active.as_ref().is_some_and(Active::is_with_driver)
+            && let Some(job) = self.interrupt(Abort::LineLost)
+        {
+            self.fail_for_bad_line(job);
+        }
+    }
+
+    /// Ends a transfer that has met the failed line. If the port stays up, a read sees end of tape.
+    pub(super) fn fail_for_bad_line(&mut self, mut job: Job) {
+        self.work.condition |= Condition::FLUSH | Condition::BAD_LINE;
+        self.counters.dropped += job.record.take().len() as u64;
+        if job.request.is_read() && !self.settings().down_on_timeout {
+            self.work.condition |= Condition::END_OF_TAPE;
+            self.complete(job, Completion::default());
+        } else {
+            self.time_out(job, LINE_FAILED.into());
+        }
+    }
+
+    /// Brings DTR and then RTS to the levels that they should have.
+    pub(super) fn update_levels(&mut self) {
+        let wanted = self.modem.levels.difference(self.throttle.lowered(&self.settings().flow));
+        if self.device.is_none() || wanted == self.modem.driven {
+            return;
+        }
+        for signal in wanted.symmetric_difference(self.modem.driven) {
+            self.command(LineCommand::SetSignal(signal, wanted.contains(signal)));
+        }
+        self.modem.driven = wanted;
+    }
+
+    pub(super) fn update_modem(&mut self) {
+        self.update_levels();
+        if self.next_sample().is_some_and(|due| due <= self.now) {
+            self.refresh_signals();
+        }
+    }
+
+    /// Whether the signals last seen may be out of date.
+    pub(super) fn must_sample(&self) -> bool {
+        self.device.as_ref().is_some_and(|device| device.traits.signals == SignalSource::Sampled)
+    }
+
+    pub(super) fn next_sample(&self) -> Option<Instant> {
+        if !self.must_sample() || self.modem.sampling {
+            return None;
+        }
+        let opening = matches!(self.active, Some(Active { phase: Phase::OpeningLine, .. }));
+        let supervised =
+            opening || self.modem.connection == Connection::Open || self.stream_watches();
+        let interval = self.work.transmitter.sample_interval(self.now);
+        Some(self.modem.sampled + interval.or(supervised.then_some(SUPERVISION))?)
+    }
+}

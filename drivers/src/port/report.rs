@@ -1,0 +1,96 @@
+//! What a port says about itself: the status words and the operator's report.
+
+use rtemux_protocol::report::{Counters, LineReport, RequestReport};
+use rtemux_protocol::{Availability, Condition, Status};
+
+use super::Port;
+use super::queue::Job;
+
+/// How many requests a report lists.
+const LISTED: usize = 32;
+
+impl Port {
+    /// ISTA1: EQT word 5.
+    pub fn status(&self) -> Status {
+        self.status_as(match self.active {
+            _ if self.units.all_down => Availability::Down,
+            None if self.stream.is_none() => Availability::Available,
+            _ => Availability::Busy,
+        })
+    }
+
+    /// The three words of an I/O status call on `subchannel`'s LU.
+    pub fn status_words(&self, subchannel: u8) -> [u16; 3] {
+        let lu_status = u16::from(self.units.is_down(subchannel)) << 15 | u16::from(subchannel);
+        [self.status().0, self.eqt4(), lu_status]
+    }
+
+    /// ISTA2. The select code in bits 5 to 0 has no counterpart here, and is zero.
+    fn eqt4(&self) -> u16 {
+        const DRIVER_HANDLES_TIME_OUT: u16 = 1 << 12;
+        u16::from(self.settings().buffered) << 14
+            | DRIVER_HANDLES_TIME_OUT
+            | u16::from(self.work.condition.contains(Condition::TIME_OUT)) << 11
+            | u16::from(self.units.last_addressed) << 6
+    }
+
+    pub(super) fn status_as(&self, availability: Availability) -> Status {
+        self.status_with(availability, self.work.condition)
+    }
+
+    /// The status for a request that has not been started, to which the last one's bits mean nothing.
+    pub(super) fn calm_status(&self) -> Status {
+        let down = self.units.all_down;
+        let availability = if down { Availability::Down } else { Availability::Available };
+        self.status_with(availability, self.work.condition & Condition::BAD_LINE)
+    }
+
+    fn status_with(&self, availability: Availability, mut condition: Condition) -> Status {
+        condition.set(Condition::ENABLED, self.settings().enabled);
+        Status::new(availability, self.driver_kind().number, condition)
+    }
+
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    pub fn report(&self) -> LineReport {
+        let settings = self.settings();
+        let describe = |job: &Job, active| RequestReport {
+            ticket: job.ticket.number,
+            client: job.ticket.client.0,
+            what: job.request.to_string(),
+            subchannel: job.request.subchannel,
+            priority: job.request.priority,
+            active,
+        };
+        let active = self.active.iter().map(|active| describe(&active.job, true));
+        let waiting = self.queue.iter().map(|job| describe(job, false));
+        LineReport {
+            driver: self.driver_kind().name.into(),
+            status: self.status(),
+            eqt4: self.eqt4(),
+            enable_word: settings.enable_word().into(),
+            send_baud: settings.send_baud,
+            receive_baud: settings.receive_baud,
+            format: settings.line().format.to_string(),
+            flow_in: settings.flow.input.name().into(),
+            flow_out: settings.flow.output.name().into(),
+            held_by: self.work.transmitter.held_by().map(Into::into),
+            holding_sender: self.throttle.is_holding(),
+            timeout: settings
+                .timeout
+                .map(|timeout| humantime::format_duration(timeout).to_string()),
+            buffered: settings.buffered,
+            connection: format!("{:?}", self.modem.connection).to_lowercase(),
+            signals: self.signals().names(),
+            typeahead: self.typeahead.len(),
+            queued: self.queue.len() + usize::from(self.active.is_some()),
+            queue: active.chain(waiting).take(LISTED).collect(),
+            counters: self.counters,
+            last_error: self.last_error.clone(),
+            changed: self.setup.changed().clone(),
+            detail: self.driver.describe(),
+        }
+    }
+}

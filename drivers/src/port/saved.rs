@@ -1,0 +1,73 @@
+//! What a port carries across a restart of the daemon.
+
+use std::time::Instant;
+
+use rtemux_protocol::{Condition, Fields, Payload};
+use serde::{Deserialize, Serialize};
+
+use super::Port;
+use super::modem::Connection;
+use crate::flow::Throttle;
+use crate::{Setup, Signals};
+
+/// A port's lasting state. Later releases must read this, so members may only be added.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SavedPort {
+    /// The port's table in the file, so that edits made since win over `changed`.
+    file: Fields,
+    changed: Fields,
+    /// In a `base64` member.
+    typeahead: Fields,
+    down: bool,
+    connection: Connection,
+    dtr: bool,
+    rts: bool,
+    /// Whether the far end has sent XOFF, and whether we have.
+    stopped: bool,
+    holding_sender: bool,
+}
+
+impl Port {
+    /// Cancel the port's reads first, so that what they had gathered is in the type-ahead.
+    pub fn save(&self) -> SavedPort {
+        SavedPort {
+            file: self.setup.file().clone(),
+            changed: self.setup.changed().clone(),
+            typeahead: Fields::new().with_payload(Payload::Bytes(self.typeahead.to_vec())),
+            down: self.units.all_down,
+            connection: self.modem.connection,
+            dtr: self.modem.levels.contains(Signals::DTR),
+            rts: self.modem.levels.contains(Signals::RTS),
+            stopped: self.work.transmitter.is_stopped(),
+            holding_sender: self.throttle.is_holding(),
+        }
+    }
+
+    /// A port with no device yet, as it was when `saved` was taken.
+    pub fn restore(now: Instant, setup: &Setup, mut saved: SavedPort) -> Self {
+        let mut port = Self::new(now, setup.keeping(&saved.file, &saved.changed));
+        if let Ok(Some(typeahead)) = saved.typeahead.take_payload() {
+            port.typeahead.push(&typeahead.into_bytes());
+        }
+        port.units.all_down = saved.down;
+        port.modem.connection = saved.connection;
+        if port.modem.has_failed() {
+            port.work.condition |= Condition::FLUSH | Condition::BAD_LINE;
+        }
+        for (signal, key, on) in
+            [(Signals::DTR, "dtr", saved.dtr), (Signals::RTS, "rts", saved.rts)]
+        {
+            if saved.file.get(key) == setup.file().get(key) {
+                port.modem.set_level(signal, on);
+            }
+        }
+        if saved.stopped {
+            port.work.transmitter.stop();
+        }
+        if saved.holding_sender {
+            port.throttle = Throttle::holding();
+        }
+        port
+    }
+}

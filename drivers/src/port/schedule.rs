@@ -1,0 +1,239 @@
+//! Getting a request started: admission, buffering, down and up, locks and flush.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
+
+use rtemux_protocol::{Condition, Error, function};
+
+use super::queue::{Caller, Job, QUEUE_BYTE_LIMIT, QUEUE_LIMIT};
+use super::{Active, Phase, Port};
+use crate::logical::{Abort, Verdict};
+use crate::{ClientId, Completion, Operation, Outcome, Record, Request, Ticket};
+
+/// Priorities up to this one are never kept waiting by the buffer limits, as in RTE.
+const BUFFER_EXEMPT_PRIORITY: u16 = 40;
+
+/// Which of the port's subchannels may be served, and for whom.
+#[derive(Debug, Default)]
+pub(super) struct Units {
+    pub all_down: bool,
+    pub down: BTreeSet<u8>,
+    pub locks: BTreeMap<u8, ClientId>,
+    pub last_addressed: u8,
+    /// Whether buffered callers wait: set above the upper limit, cleared below the lower.
+    buffer_full: bool,
+}
+
+impl Units {
+    pub fn is_down(&self, subchannel: u8) -> bool {
+        self.all_down || self.down.contains(&subchannel)
+    }
+
+    pub fn admits(&self, job: &Job) -> bool {
+        let subchannel = job.request.subchannel;
+        let owner = self.locks.get(&subchannel);
+        !self.is_down(subchannel) && owner.is_none_or(|&owner| owner == job.ticket.client)
+    }
+}
+
+impl Port {
+    /// Queues a request. Its ticket gets exactly one [`crate::Action::Reply`].
+    pub fn submit(&mut self, now: Instant, ticket: Ticket, request: Request) {
+        if !self.queue.has_room_for(&request) {
+            let message = format!(
+                "the port's queue is full: it holds {QUEUE_LIMIT} requests or {} KiB of data",
+                QUEUE_BYTE_LIMIT / 1024
+            );
+            return self.reply(ticket, Outcome::Refused(Error::new("queue-full", message)));
+        }
+        let buffered = self.settings().buffered && !request.is_read();
+        let capacity = match request.operation {
+            Operation::Read(length) => length.bytes(),
+            _ => 0,
+        };
+        let place = self.queue.next_place(request.priority);
+        self.queue.insert(Job {
+            ticket,
+            place,
+            deadline: request.timeout.map(|timeout| now + timeout),
+            caller: if buffered { Caller::Buffering } else { Caller::Waiting },
+            record: Record::with_capacity(capacity),
+            sent: 0,
+            request,
+        });
+        self.advance(now);
+    }
+
+    /// Sets the port and all its LUs up.
+    pub fn set_up(&mut self, now: Instant) {
+        self.units.all_down = false;
+        self.units.down.clear();
+        self.advance(now);
+    }
+
+    /// Sets the port down, or only one subchannel. A request in progress goes on to its end.
+    pub fn set_down(&mut self, subchannel: Option<u8>) {
+        match subchannel {
+            Some(subchannel) => drop(self.units.down.insert(subchannel)),
+            None => self.units.all_down = true,
+        }
+    }
+
+    pub fn is_down(&self, subchannel: u8) -> bool {
+        self.units.is_down(subchannel)
+    }
+
+    /// Reserves a subchannel for one client, or frees it. Other clients' requests wait meanwhile.
+    pub fn set_lock(&mut self, now: Instant, subchannel: u8, owner: Option<ClientId>) {
+        match owner {
+            Some(owner) => self.units.locks.insert(subchannel, owner),
+            None => self.units.locks.remove(&subchannel),
+        };
+        self.advance(now);
+    }
+
+    pub fn lock_owner(&self, subchannel: u8) -> Option<ClientId> {
+        self.units.locks.get(&subchannel).copied()
+    }
+
+    pub(super) fn start_next(&mut self) -> bool {
+        if self.active.is_some() || self.stream.is_some() || self.units.all_down {
+            return false;
+        }
+        if self.queue.is_empty() {
+            self.end_flush();
+            return false;
+        }
+        let Some(job) = self.queue.remove_first(|job| self.units.admits(job)) else { return false };
+        self.start(job);
+        true
+    }
+
+    fn start(&mut self, mut job: Job) {
+        let request = &job.request;
+        self.units.last_addressed = request.subchannel;
+        self.work.condition -= Condition::TIME_OUT | Condition::BREAK | Condition::PAUSE;
+        if job.length().is_some() {
+            self.work.condition -= Condition::END_OF_TAPE;
+        }
+        if request.is_read() {
+            self.end_flush();
+        }
+        let flushed = self.work.condition.contains(Condition::FLUSH)
+            && !request.is_read()
+            && !request.is_control(function::UNFLUSH)
+            && !request.is_control(function::OPEN_LINE);
+        if flushed {
+            self.counters.flushed += 1;
+            return self.complete(job, Completion::default());
+        }
+        if job.length().is_some() && self.modem.has_failed() {
+            return self.fail_for_bad_line(job);
+        }
+
+        self.work.transmitter.outbox.begin_request();
+        self.work.record = std::mem::take(&mut job.record);
+        let expires = self.settings().timeout.map(|timeout| self.now + timeout);
+        self.active = Some(Active { job, phase: Phase::Driving, expires });
+        if let Err(error) = self.begin() {
+            self.work.verdict = Some(Verdict::Refused(error));
+        }
+    }
+
+    fn begin(&mut self) -> Result<(), Error> {
+        let Some(Active { job, .. }) = &self.active else { return Ok(()) };
+        let (kind, subchannel) = (self.driver_kind(), job.request.subchannel);
+        if subchannel != 0 && !kind.subchannels.iter().any(|&(_, known)| known == subchannel) {
+            let message = format!("driver {} has no subchannel {subchannel}", kind.name);
+            return Err(Error::refused(message));
+        }
+        if let Some(refusal) = self.half_speed.take_if(|half| !half.is_finished_by(&job.request)) {
+            return Err(refusal.into_error());
+        }
+        if self.begin_control()? {
+            return Ok(());
+        }
+        self.drive(|driver, cx| cx.request().map_or(Ok(()), |request| driver.start(cx, request)))
+    }
+
+    /// A flush ends by itself at a read or an empty queue, unless the line's failure began it.
+    fn end_flush(&mut self) {
+        if self.work.condition.contains(Condition::FLUSH) && !self.modem.has_failed() {
+            self.unflush();
+        }
+    }
+
+    pub(super) fn unflush(&mut self) {
+        self.work.condition -=
+            Condition::FLUSH | Condition::BAD_LINE | Condition::TIME_OUT | Condition::END_OF_TAPE;
+    }
+
+    /// Lets a flush or a close-line past output that the far end is holding, which is flushed: it
+    /// would otherwise wait behind the very thing that it was sent to clear.
+    pub(super) fn break_hold(&mut self) -> bool {
+        if self.units.all_down || self.work.transmitter.held_by().is_none() || self.is_drained() {
+            return false;
+        }
+        let stuck = match &self.active {
+            Some(active) => active.is_with_driver() && !active.job.request.is_read(),
+            None => self.stream.as_ref().is_some_and(|stream| stream.is_closing()),
+        };
+        let clears = |job: &Job| {
+            let request = &job.request;
+            (request.is_control(function::FLUSH) || request.is_control(function::CLOSE_LINE))
+                && self.units.admits(job)
+        };
+        if !stuck || !self.queue.iter().any(clears) {
+            return false;
+        }
+        let Some(clearing) = self.queue.remove_first(clears) else { return false };
+
+        let before = self.work.condition;
+        self.work.condition |= Condition::FLUSH;
+        let interrupted = self.interrupt(Abort::Flushed);
+        let ahead = |job: &Job| job.place < clearing.place && job.request.is_write();
+        for job in interrupted.into_iter().chain(self.queue.remove_all(ahead)) {
+            self.counters.flushed += 1;
+            self.complete(job, Completion::default());
+        }
+        self.abandon_stream_output();
+        self.work.condition = before;
+        self.start(clearing);
+        true
+    }
+
+    /// Gives buffered callers their replies, as far as the buffer limits allow.
+    pub(super) fn release_buffered(&mut self) {
+        if let Some(mut active) =
+            self.active.take_if(|active| active.job.caller == Caller::Buffering)
+        {
+            self.release(&mut active.job);
+            self.active = Some(active);
+        }
+        while let Some(place @ (priority, _)) = self.queue.first_buffering() {
+            let active =
+                self.active.as_ref().filter(|active| active.job.caller == Caller::Released);
+            let weight =
+                self.queue.released_weight() + active.map_or(0, |active| active.job.weight());
+            let settings = self.setup.settings();
+            let limit =
+                if self.units.buffer_full { settings.buffer_low } else { settings.buffer_high };
+            self.units.buffer_full = weight > limit;
+            if self.units.buffer_full && priority > BUFFER_EXEMPT_PRIORITY {
+                break;
+            }
+            let Some(mut job) = self.queue.remove(place) else { break };
+            self.release(&mut job);
+            self.queue.insert(job);
+        }
+    }
+
+    fn release(&mut self, job: &mut Job) {
+        let log = job.length().map_or(0, |length| length.log(length.bytes()));
+        let mut completion =
+            Completion { status: self.calm_status(), log, ..Completion::default() };
+        self.driver.amend(&job.request, &mut completion);
+        self.reply(job.ticket, Outcome::Completed(completion));
+        (job.caller, job.deadline) = (Caller::Released, None);
+    }
+}

@@ -1,0 +1,184 @@
+//! The port as a plain byte stream: past the logical driver, but still under flow control.
+
+use std::time::{Duration, Instant};
+
+use super::{Phase, Port};
+use crate::Signals;
+use crate::inbox::{Inbox, Next};
+use crate::logical::Abort;
+use crate::outbox::Mark;
+
+/// How much of a stream the port holds in each direction.
+const BUFFER: usize = 16 * 1024;
+
+/// How long a break lasts when its sender gives no length. This is what `tcsendbreak` sends.
+const BREAK_TIME: Duration = Duration::from_millis(250);
+
+pub(super) enum Stream {
+    /// The request in progress must end first.
+    Waiting,
+    /// The holder's input is kept apart, so that it never sees old type-ahead.
+    Open { inbox: Inbox, watches_signals: bool },
+    /// The holder has gone, and what it sent is still on its way.
+    Closing,
+}
+
+impl Stream {
+    pub fn is_closing(&self) -> bool {
+        matches!(self, Self::Closing)
+    }
+}
+
+impl Port {
+    /// Gives the port to a stream's holder. Requests wait until [`Self::close_stream`].
+    pub fn open_stream(&mut self, now: Instant) {
+        self.drop_stream_input();
+        self.stream = Some(if self.is_streaming() { open() } else { Stream::Waiting });
+        self.advance(now);
+    }
+
+    /// Ends the stream once its output has left.
+    pub fn close_stream(&mut self, now: Instant) {
+        self.drop_stream_input();
+        self.stream = self.is_streaming().then_some(Stream::Closing);
+        if self.stream.is_some() {
+            // The holder may have left in the middle of a break.
+            self.work.transmitter.outbox.push_mark(Mark::Break(false));
+        }
+        self.advance(now);
+    }
+
+    /// Whether a stream has the line, or what it sent is still going out.
+    pub fn is_streaming(&self) -> bool {
+        matches!(self.stream, Some(Stream::Open { .. } | Stream::Closing))
+    }
+
+    /// How much [`Self::stream_write`] will take.
+    pub fn stream_room(&self) -> usize {
+        match self.stream {
+            Some(Stream::Open { .. }) => BUFFER.saturating_sub(self.work.transmitter.outbox.len()),
+            _ => 0,
+        }
+    }
+
+    /// Sends the holder's bytes. More than [`Self::stream_room`] is taken, but breaks the bound.
+    pub fn stream_write(&mut self, now: Instant, bytes: &[u8]) {
+        self.work.transmitter.outbox.push(bytes);
+        self.advance(now);
+    }
+
+    /// Starts or ends a break after what has been written. `None` sends one of the usual length.
+    pub fn stream_break(&mut self, now: Instant, on: Option<bool>) {
+        match on {
+            Some(on) => self.stream_marks(now, &[Mark::Break(on)]),
+            None => self.stream_marks(
+                now,
+                &[Mark::Break(true), Mark::Delay(BREAK_TIME), Mark::Break(false)],
+            ),
+        }
+    }
+
+    /// Raises or lowers DTR or RTS after what has been written.
+    pub fn stream_signal(&mut self, now: Instant, signal: Signals, on: bool) {
+        self.stream_marks(now, &[Mark::Signal(signal, on)]);
+    }
+
+    fn stream_marks(&mut self, now: Instant, marks: &[Mark]) {
+        marks.iter().for_each(|&mark| self.work.transmitter.outbox.push_mark(mark));
+        self.advance(now);
+    }
+
+    /// Has the modem signals supervised for as long as the stream is open.
+    pub fn stream_watch_signals(&mut self, now: Instant) {
+        if let Some(Stream::Open { watches_signals, .. }) = &mut self.stream {
+            *watches_signals = true;
+        }
+        self.advance(now);
+    }
+
+    /// Input for the holder. There may be more once this has been consumed.
+    pub fn stream_input(&self) -> &[u8] {
+        match self.stream_inbox().and_then(Inbox::next) {
+            Some(Next::Bytes(input)) => input,
+            _ => &[],
+        }
+    }
+
+    pub fn stream_consume(&mut self, now: Instant, count: usize) {
+        if let Some(inbox) = self.stream_inbox_mut() {
+            inbox.consume(count);
+        }
+        self.advance(now);
+    }
+
+    /// Drops what the holder has written and the device has not taken.
+    pub fn stream_purge_output(&mut self, now: Instant) {
+        if self.is_streaming() {
+            self.work.transmitter.abandon_request();
+        }
+        self.advance(now);
+    }
+
+    pub(super) fn continue_stream(&mut self) -> bool {
+        match (&self.stream, &self.active) {
+            (Some(Stream::Waiting), None) => {
+                self.work.transmitter.outbox.begin_request();
+                self.stream = Some(open());
+            }
+            // A read may wait for ever, so it makes way. One from a tape is already under way.
+            (Some(Stream::Waiting), Some(active))
+                if matches!(active.phase, Phase::Driving)
+                    && active.job.request.is_read()
+                    && active.job.request.subchannel == 0 =>
+            {
+                if let Some(job) = self.interrupt(Abort::Displaced) {
+                    self.queue.insert(job);
+                }
+            }
+            (Some(Stream::Closing), _) if self.is_drained() => self.end_stream(),
+            _ => return false,
+        }
+        self.configure_transmitter();
+        true
+    }
+
+    /// Gives up on what a holder that has gone left behind.
+    pub(super) fn abandon_stream_output(&mut self) {
+        if self.stream.as_ref().is_some_and(Stream::is_closing) {
+            self.work.transmitter.abandon_request();
+            self.end_stream();
+            self.configure_transmitter();
+        }
+    }
+
+    fn end_stream(&mut self) {
+        self.stream = None;
+        self.drive(|driver, cx| driver.line_reset(cx));
+    }
+
+    fn drop_stream_input(&mut self) {
+        self.counters.dropped += self.stream_inbox_mut().map_or(0, Inbox::clear) as u64;
+    }
+
+    pub(super) fn stream_watches(&self) -> bool {
+        matches!(self.stream, Some(Stream::Open { watches_signals: true, .. }))
+    }
+
+    pub(super) fn stream_inbox(&self) -> Option<&Inbox> {
+        match &self.stream {
+            Some(Stream::Open { inbox, .. }) => Some(inbox),
+            _ => None,
+        }
+    }
+
+    pub(super) fn stream_inbox_mut(&mut self) -> Option<&mut Inbox> {
+        match &mut self.stream {
+            Some(Stream::Open { inbox, .. }) => Some(inbox),
+            _ => None,
+        }
+    }
+}
+
+fn open() -> Stream {
+    Stream::Open { inbox: Inbox::new(BUFFER), watches_signals: false }
+}

@@ -1,0 +1,152 @@
+//! What clients ask of a port, and what they get back.
+
+use std::fmt;
+use std::time::Duration;
+
+use rtemux_protocol::{DEFAULT_PRIORITY, Error, Fields, Length, Status, Word};
+
+/// A connection to the daemon. Numbers are never used twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ClientId(pub u64);
+
+/// Names a request until its one reply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Ticket {
+    pub client: ClientId,
+    pub number: u64,
+}
+
+/// An entry for a port's queue: EXEC 1, 2 or 3.
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub operation: Operation,
+    /// Bits 10 to 6 of the control word.
+    pub function: u8,
+    pub subchannel: u8,
+    pub priority: u16,
+    /// The caller's own limit, which includes the wait in the queue.
+    pub timeout: Option<Duration>,
+    /// Parameters that only the logical driver understands; see [`crate::logical::Answer::Queue`].
+    pub detail: Fields,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Operation {
+    Read(Length),
+    /// `data` is what has yet to go out: a write that was interrupted resumes with the rest.
+    Write {
+        data: Vec<u8>,
+        length: Length,
+    },
+    Control(Option<Word>),
+}
+
+impl Request {
+    pub fn new(operation: Operation, function: u8) -> Self {
+        Self {
+            operation,
+            function,
+            subchannel: 0,
+            priority: DEFAULT_PRIORITY,
+            timeout: None,
+            detail: Fields::new(),
+        }
+    }
+
+    pub fn is_read(&self) -> bool {
+        matches!(self.operation, Operation::Read(_))
+    }
+
+    pub fn is_write(&self) -> bool {
+        matches!(self.operation, Operation::Write { .. })
+    }
+
+    pub fn is_control(&self, function: u8) -> bool {
+        matches!(self.operation, Operation::Control(_)) && self.function == function
+    }
+
+    /// The parameter of a control request that must have one.
+    pub fn parameter(&self) -> Result<Word, Error> {
+        match self.operation {
+            Operation::Control(Some(parameter)) => Ok(parameter),
+            _ => Err(Error::missing(format!("function {:02o}B needs a parameter", self.function))),
+        }
+    }
+
+    /// The data of a write.
+    pub fn data(&self) -> &[u8] {
+        match &self.operation {
+            Operation::Write { data, .. } => data,
+            _ => &[],
+        }
+    }
+}
+
+impl fmt::Display for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (verb, length) = match self.operation {
+            Operation::Read(length) => ("read", length),
+            Operation::Write { length, .. } => ("write", length),
+            Operation::Control(parameter) => {
+                write!(f, "control {:02o}B", self.function)?;
+                return parameter.map_or(Ok(()), |Word(word)| write!(f, ", {word:o}B"));
+            }
+        };
+        match length {
+            Length::Words(words) => write!(f, "{verb} {words} words"),
+            Length::Characters(characters) => write!(f, "{verb} {characters} characters"),
+        }
+    }
+}
+
+/// A socket operation that belongs to a logical driver, such as `iocs`.
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub ticket: Ticket,
+    pub op: String,
+    /// The request's members, less `id`, `op`, `lu`, `priority`, `timeout` and the data.
+    pub fields: Fields,
+    /// `text` in the port's character set, or `base64`.
+    pub data: Option<Vec<u8>>,
+    pub subchannel: u8,
+    pub priority: u16,
+    pub timeout: Option<Duration>,
+}
+
+/// The one reply that every ticket gets.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// A queued request has ended, well or not.
+    Completed(Completion),
+    /// A call or a change of settings is done.
+    Answered {
+        data: Option<Vec<u8>>,
+        fields: Fields,
+    },
+    Refused(Error),
+}
+
+impl Outcome {
+    /// An answer with these members and no data.
+    pub fn answer(fields: Fields) -> Self {
+        Self::Answered { data: None, fields }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Completion {
+    /// The A register.
+    pub status: Status,
+    /// The B register: the transmission log.
+    pub log: u16,
+    /// What a read brought.
+    pub data: Option<Vec<u8>>,
+    /// The record was longer than the read.
+    pub truncated: bool,
+    /// Type-ahead overflowed since the last read.
+    pub overflow: bool,
+    /// Why the time-out bit is set.
+    pub reason: Option<String>,
+    /// Further members for the reply, from the logical driver.
+    pub fields: Fields,
+}
