@@ -5,5 +5,8 @@
 
 #![forbid(unsafe_code)]
 
+pub mod burroughs;
 pub mod hp2645;
+pub mod printer;
 pub mod tap;
+pub mod uart;

@@ -2,10 +2,16 @@
 //!
 //! A driver is a [`Driver`], a [`DriverKind`] that describes it, and one line in [`registry`].
 
+mod ax3000;
+mod bmulti;
 mod context;
+mod dc1_dc3;
+mod drvc14;
+mod hp264x;
 mod raw;
 pub mod registry;
 mod tty;
+mod xon_xoff;
 
 use rtemux_protocol::{Condition, Error, Fields};
 

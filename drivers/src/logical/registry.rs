@@ -5,8 +5,14 @@ use crate::options::{self, Options};
 
 /// The first is the default.
 static DRIVERS: &[&DriverKind] = &[
-    &super::tty::KIND, //
+    &super::tty::KIND,
     &super::raw::KIND,
+    &super::xon_xoff::KIND,
+    &super::dc1_dc3::KIND,
+    &super::hp264x::KIND,
+    &super::ax3000::KIND,
+    &super::bmulti::KIND,
+    &super::drvc14::KIND,
 ];
 
 pub fn all() -> impl Iterator<Item = &'static DriverKind> {

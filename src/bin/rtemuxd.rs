@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    rtemux_daemon::main()
+}
