@@ -1,0 +1,50 @@
+//! What a port makes of its device: when output is gone, and when the device is.
+
+use rtemux_protocol::Condition;
+use rtemux_testkit::wire::{Bench, json, ms, secs, write};
+
+#[test]
+fn a_write_completes_when_its_last_character_has_left() {
+    let mut bench = Bench::uart(json!({ "baud": 1000 }));
+    assert_eq!(bench.exec(write("12345678")).log, 8);
+    assert_eq!(bench.elapsed(), ms(100));
+    bench.expect("12345678\r\n");
+}
+
+#[test]
+fn requests_wait_for_a_device_that_is_away() {
+    let mut bench = Bench::uart(json!({}));
+    bench.unplug();
+    let (prompt, answer) = (bench.write("NAME? _"), bench.read(-80));
+    bench.wait(secs(60));
+    assert!(bench.is_pending(prompt));
+
+    bench.plug();
+    bench.expect("NAME? ");
+    bench.send("ADA\r");
+    assert_eq!(bench.data(answer), b"ADA");
+}
+
+#[test]
+fn a_write_that_is_cut_off_says_how_much_went_out_and_is_not_repeated() {
+    let mut bench = Bench::uart(json!({ "baud": 1000 }));
+    let cut_off = bench.write([b'x'; 100]);
+    bench.wait(ms(305));
+    bench.unplug();
+    let completion = bench.completion(cut_off);
+    assert!(completion.status.has(Condition::TIME_OUT));
+    // Thirty had arrived, and one was on the wire.
+    assert_eq!((bench.take_output().len(), completion.log), (30, 31));
+
+    bench.plug();
+    bench.wait(secs(10));
+    bench.expect("");
+}
+
+#[test]
+fn a_model_at_the_far_end_can_answer() {
+    let mut bench = Bench::uart(json!({ "driver": "raw" })).with_responder(<[u8]>::to_vec);
+    bench.write("PING");
+    let echo = bench.read(-4);
+    assert_eq!(bench.data(echo), b"PING");
+}

@@ -1,0 +1,3 @@
+//! The port engine and its simplest drivers, as wire scripts.
+
+mod devices;

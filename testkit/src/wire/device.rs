@@ -1,0 +1,92 @@
+//! The kinds of device that a bench can have, and one direction of a wire.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use rtemux_drivers::{DeviceTraits, SignalSource, Timing};
+
+/// How a bench's device behaves. Change one with `Device { chunk: 1, ..Device::pty() }`.
+#[derive(Clone, Copy, Debug)]
+pub struct Device {
+    pub traits: DeviceTraits,
+    /// Whether it can send at one speed and receive at another.
+    pub splits_speeds: bool,
+    /// The most that one read or write moves.
+    pub chunk: usize,
+    /// How long it takes to answer a line command.
+    pub latency: Duration,
+    /// Characters that cross the wire within this time are handled together, which is faster.
+    pub tick: Duration,
+}
+
+impl Device {
+    /// Bytes cross at once, signals are reported, and the far end's speed is known.
+    pub fn pty() -> Self {
+        Self {
+            traits: DeviceTraits {
+                timing: Timing::Immediate,
+                signals: SignalSource::Reported,
+                knows_peer_speed: true,
+            },
+            splits_speeds: true,
+            chunk: usize::MAX,
+            latency: Duration::ZERO,
+            tick: Duration::ZERO,
+        }
+    }
+
+    /// Bytes cross at the baud rate, behind a kernel's queue, and signals must be sampled.
+    pub fn uart() -> Self {
+        let traits = DeviceTraits {
+            timing: Timing::Wire,
+            signals: SignalSource::Sampled,
+            knows_peer_speed: false,
+        };
+        Self { traits, ..Self::pty() }
+    }
+}
+
+/// A queue, and the one item from it that is crossing the wire.
+pub(super) struct Shifter<T> {
+    pub queue: VecDeque<T>,
+    crossing: Option<(T, Instant)>,
+}
+
+impl<T> Shifter<T> {
+    pub fn new() -> Self {
+        Self { queue: VecDeque::new(), crossing: None }
+    }
+
+    pub fn len(&self) -> usize {
+        self.queue.len() + usize::from(self.crossing.is_some())
+    }
+
+    pub fn next_arrival(&self) -> Option<Instant> {
+        self.crossing.as_ref().map(|&(_, arrives)| arrives)
+    }
+
+    /// Moves to `arrived` what has crossed by `now`. Nothing new starts unless `clear`.
+    pub fn shift(
+        &mut self,
+        now: Instant,
+        character: Duration,
+        clear: bool,
+        arrived: &mut impl Extend<T>,
+    ) {
+        if character.is_zero() && clear {
+            return arrived.extend(self.queue.drain(..));
+        }
+        let mut free_since = now;
+        loop {
+            if let Some((item, at)) = self.crossing.take_if(|(_, arrives)| *arrives <= now) {
+                arrived.extend([item]);
+                free_since = at;
+            }
+            if self.crossing.is_some() || !clear {
+                return;
+            }
+            let Some(item) = self.queue.pop_front() else { return };
+            self.crossing = Some((item, free_since + character));
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! The line between a port and its far end.
+
+use std::collections::VecDeque;
+use std::mem::take;
+use std::time::{Duration, Instant};
+
+use rtemux_drivers::{
+    Fault, LineCommand, LineConfig, LineEvent, Port, SignalSource, Signals, Timing,
+};
+
+use super::device::{Device, Shifter};
+
+/// The size of Linux's queue for a serial port's output.
+const KERNEL_QUEUE: usize = 4096;
+
+/// A model of whatever is at the far end of a line.
+pub trait FarEnd {
+    /// Bytes from the port have arrived.
+    fn receive(&mut self, line: &mut Line, bytes: &[u8]);
+
+    /// Called at every turn, and at [`Self::deadline`], for what the model does unasked.
+    fn poll(&mut self, _line: &mut Line) {}
+
+    fn deadline(&self) -> Option<Instant> {
+        None
+    }
+}
+
+/// No model: the test's script plays the far end.
+pub struct Scripted;
+
+impl FarEnd for Scripted {
+    fn receive(&mut self, _: &mut Line, _: &[u8]) {}
+}
+
+pub(super) struct Responder<R>(pub R);
+
+impl<R: FnMut(&[u8]) -> Vec<u8>> FarEnd for Responder<R> {
+    fn receive(&mut self, line: &mut Line, bytes: &[u8]) {
+        line.send(self.0(bytes));
+    }
+}
+
+/// The port's device and the cable. What is public is what the far end can see and do.
+pub struct Line {
+    now: Instant,
+    device: Device,
+    plugged: bool,
+    config: LineConfig,
+    signals: Signals,
+    breaking: bool,
+    jammed: bool,
+    outward: Shifter<u8>,
+    arrived: Vec<u8>,
+    inward: Shifter<Result<u8, Fault>>,
+    /// Input that the device has and the port has not read.
+    unread: VecDeque<Result<u8, Fault>>,
+    /// Events for the port, each with the time when it is due.
+    news: VecDeque<(Instant, LineEvent)>,
+    /// Whether the far end has done something that the port has yet to see.
+    disturbed: bool,
+}
+
+impl Line {
+    pub fn now(&self) -> Instant {
+        self.now
+    }
+
+    /// What the port has set its device to.
+    pub fn config(&self) -> LineConfig {
+        self.config
+    }
+
+    /// The signals that are on, from both ends. The far end starts with [`Signals::READY`].
+    pub fn signals(&self) -> Signals {
+        self.signals
+    }
+
+    /// Whether the port is sending a break.
+    pub fn is_breaking(&self) -> bool {
+        self.breaking
+    }
+
+    /// How much the far end has sent that the port has not read.
+    pub fn unread(&self) -> usize {
+        self.inward.len() + self.unread.len()
+    }
+
+    /// How much the far end has sent that has yet to cross the wire.
+    pub fn in_flight(&self) -> usize {
+        self.inward.len()
+    }
+
+    pub fn send(&mut self, bytes: impl AsRef<[u8]>) {
+        self.transmit(bytes.as_ref().iter().copied().map(Ok));
+    }
+
+    pub fn send_fault(&mut self, fault: Fault) {
+        self.transmit([Err(fault)].into_iter());
+    }
+
+    /// Puts a character in the device at once, for a model that does its own timing.
+    pub fn inject(&mut self, character: Result<u8, Fault>) {
+        if self.plugged {
+            self.unread.push_back(character);
+            self.disturbed = true;
+        }
+    }
+
+    pub fn set_signals(&mut self, signals: Signals, on: bool) {
+        let before = self.signals;
+        self.signals.set(signals, on);
+        if self.signals != before {
+            if self.device.traits.signals == SignalSource::Reported {
+                self.tell(Duration::ZERO, LineEvent::Signals(self.signals));
+            }
+            self.shift();
+        }
+    }
+
+    /// Sets the speed of the far end of a pty.
+    pub fn set_peer_speed(&mut self, baud: u32) {
+        self.tell(Duration::ZERO, LineEvent::PeerSpeed(baud));
+    }
+
+    /// Makes the device take no output, like a full pty that nobody reads.
+    pub fn jam(&mut self, jammed: bool) {
+        (self.jammed, self.disturbed) = (jammed, true);
+    }
+
+    fn transmit(&mut self, characters: impl ExactSizeIterator<Item = Result<u8, Fault>>) {
+        if self.plugged && characters.len() > 0 {
+            self.inward.queue.extend(characters);
+            self.disturbed = true;
+            self.shift();
+        }
+    }
+
+    fn tell(&mut self, delay: Duration, event: LineEvent) {
+        if self.plugged {
+            self.news.push_back((self.now + delay, event));
+            self.disturbed = true;
+        }
+    }
+
+    pub(super) fn new(now: Instant, device: Device, config: LineConfig) -> Self {
+        Self {
+            now,
+            device,
+            plugged: false,
+            config,
+            signals: Signals::READY,
+            breaking: false,
+            jammed: false,
+            outward: Shifter::new(),
+            arrived: Vec::new(),
+            inward: Shifter::new(),
+            unread: VecDeque::new(),
+            news: VecDeque::new(),
+            disturbed: false,
+        }
+    }
+
+    /// Opens the device, which like any tty raises DTR and RTS.
+    pub(super) fn plug(&mut self, config: LineConfig) -> LineEvent {
+        (self.plugged, self.config) = (true, config);
+        self.signals |= Signals::OURS;
+        LineEvent::Attached { traits: self.device.traits, config, signals: self.signals }
+    }
+
+    /// Everything on its way, in either direction, is lost.
+    pub(super) fn unplug(&mut self) {
+        let signals = self.signals - Signals::OURS;
+        *self = Self { signals, ..Self::new(self.now, self.device, self.config) };
+    }
+
+    pub(super) fn is_plugged(&self) -> bool {
+        self.plugged
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        let arrivals = [self.outward.next_arrival(), self.inward.next_arrival()];
+        let arrival = arrivals.into_iter().flatten().min();
+        let arrival = arrival.map(|arrival| arrival.max(self.now + self.device.tick));
+        arrival.into_iter().chain(self.news.front().map(|&(due, _)| due)).min()
+    }
+
+    pub(super) fn advance_to(&mut self, now: Instant) {
+        self.now = now;
+        self.shift();
+    }
+
+    fn shift(&mut self) {
+        let immediate = self.device.traits.timing == Timing::Immediate;
+        let frame = Duration::from_secs(self.config.format.frame_bits().into());
+        let character = |baud: u32| if immediate { Duration::ZERO } else { frame / baud };
+        let clear = immediate || !self.config.hardware_flow || self.signals.contains(Signals::CTS);
+        self.outward.shift(self.now, character(self.config.send_baud), clear, &mut self.arrived);
+        self.inward.shift(self.now, character(self.config.receive_baud), true, &mut self.unread);
+    }
+
+    pub(super) fn backlog(&self) -> Option<LineEvent> {
+        self.plugged.then_some(LineEvent::Backlog(self.outward.queue.len()))
+    }
+
+    /// Takes what it can of the port's output, and says how much.
+    pub(super) fn accept(&mut self, output: &[u8]) -> usize {
+        let room = if self.jammed { 0 } else { KERNEL_QUEUE - self.outward.queue.len() };
+        let count = output.len().min(room).min(self.device.chunk);
+        if count > 0 {
+            assert!(self.plugged, "the port has output for a device that is absent");
+            self.outward.queue.extend(&output[..count]);
+            self.shift();
+        }
+        count
+    }
+
+    pub(super) fn carry_out(&mut self, command: LineCommand) {
+        let latency = self.device.latency;
+        match command {
+            _ if !self.plugged => {}
+            LineCommand::Configure(config)
+                if config.send_baud != config.receive_baud && !self.device.splits_speeds =>
+            {
+                self.tell(latency, LineEvent::Configured(Err("it cannot split speeds".into())));
+            }
+            LineCommand::Configure(config) => {
+                self.config = config;
+                self.tell(latency, LineEvent::Configured(Ok(())));
+                self.shift();
+            }
+            LineCommand::SetSignal(signal, on) => self.signals.set(signal, on),
+            LineCommand::SetBreak(on) => self.breaking = on,
+            LineCommand::SampleSignals => self.tell(latency, LineEvent::Signals(self.signals)),
+            LineCommand::DiscardOutput => self.outward.queue.clear(),
+        }
+    }
+
+    /// Gives the port one event or one read's worth of input, and says whether there was any.
+    pub(super) fn deliver(&mut self, port: &mut Port) -> bool {
+        if let Some((_, event)) = self.news.pop_front_if(|(due, _)| *due <= self.now) {
+            port.handle_line_event(self.now, event);
+            return true;
+        }
+        if self.unread.is_empty() {
+            return false;
+        }
+        let room = port.input_room(self.now).min(self.device.chunk);
+        let input: Vec<u8> = self.unread.iter().take(room).map_while(|next| next.ok()).collect();
+        if !input.is_empty() {
+            self.unread.drain(..input.len());
+            port.handle_input(self.now, &input);
+        } else if let Some(Err(fault)) = self.unread.pop_front_if(|_| room > 0) {
+            port.handle_line_event(self.now, LineEvent::Fault(fault));
+        }
+        room > 0
+    }
+
+    pub(super) fn take_arrived(&mut self) -> Vec<u8> {
+        take(&mut self.arrived)
+    }
+
+    pub(super) fn take_disturbed(&mut self) -> bool {
+        take(&mut self.disturbed)
+    }
+}
