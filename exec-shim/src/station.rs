@@ -1,0 +1,1 @@
+//! Stations on a BMULTI line.
