@@ -101,6 +101,10 @@ impl Outbox {
         self.data.iter().map(|span| span.end.min(reached).saturating_sub(span.start) as usize).sum()
     }
 
+    pub fn request_marks(&self) -> Vec<Mark> {
+        self.marks.iter().skip(self.earlier_marks).map(|&(_, mark)| mark).collect()
+    }
+
     /// Drops what is left of the request's output. What was queued before it stays.
     pub fn cut_request(&mut self) {
         self.bytes.truncate(self.request_start.saturating_sub(self.position) as usize);

@@ -8,6 +8,10 @@ use super::{ACK, Flow, sift};
 /// A device that was off when we asked never answers, so the question is repeated.
 const ASK_AGAIN: Duration = Duration::from_secs(10);
 
+/// A device that was only busy answers each repeat too, and those answers must not each let a block
+/// go. If no more come within this time, the other questions were lost.
+const SETTLE: Duration = Duration::from_millis(500);
+
 #[derive(Debug, Default)]
 pub(super) struct Gate {
     state: State,
@@ -25,6 +29,10 @@ enum State {
     AwaitingAck {
         ask_again: Instant,
     },
+    /// Some of the repeated questions have been answered.
+    Settling {
+        until: Instant,
+    },
 }
 
 impl Gate {
@@ -37,7 +45,7 @@ impl Gate {
     }
 
     /// Acts on the flow-control characters in `input`, and returns the others.
-    pub fn filter<'a>(&mut self, flow: &Flow, input: &'a [u8]) -> Cow<'a, [u8]> {
+    pub fn filter<'a>(&mut self, flow: &Flow, now: Instant, input: &'a [u8]) -> Cow<'a, [u8]> {
         if let Some(codes) = flow.codes(flow.output) {
             sift(input, |byte| {
                 if byte == codes.stop {
@@ -48,17 +56,19 @@ impl Gate {
                 byte == codes.stop || byte == codes.go
             })
         } else if self.unanswered > 0 {
-            sift(input, |byte| byte == ACK && self.take_answer())
+            sift(input, |byte| byte == ACK && self.take_answer(now))
         } else {
             input.into()
         }
     }
 
-    fn take_answer(&mut self) -> bool {
+    fn take_answer(&mut self, now: Instant) -> bool {
         let Some(unanswered) = self.unanswered.checked_sub(1) else { return false };
         self.unanswered = unanswered;
-        if self.state != State::Open {
-            (self.state, self.in_block) = (State::Open, 0);
+        match self.state {
+            State::Open => {}
+            _ if unanswered == 0 => *self = Self::default(),
+            _ => self.state = State::Settling { until: now + SETTLE },
         }
         true
     }
@@ -83,6 +93,12 @@ impl Gate {
         let question = flow.output.question()?;
         let due = match self.state {
             State::AwaitingAck { ask_again } => ask_again <= now,
+            State::Settling { until } => {
+                if until <= now {
+                    *self = Self::default();
+                }
+                false
+            }
             _ => self.in_block >= flow.block,
         };
         due.then(|| {
@@ -101,7 +117,7 @@ impl Gate {
 
     pub fn deadline(&self) -> Option<Instant> {
         match self.state {
-            State::AwaitingAck { ask_again } => Some(ask_again),
+            State::AwaitingAck { ask_again: at } | State::Settling { until: at } => Some(at),
             _ => None,
         }
     }
@@ -110,7 +126,7 @@ impl Gate {
         match self.state {
             State::Open => None,
             State::Stopped => Some("XOFF"),
-            State::AwaitingAck { .. } => Some("a missing ACK"),
+            State::AwaitingAck { .. } | State::Settling { .. } => Some("a missing ACK"),
         }
     }
 }

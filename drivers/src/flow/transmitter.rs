@@ -46,6 +46,8 @@ pub(crate) struct Transmitter {
     /// Whether a flow-control character may be among them.
     urgent_in_backlog: bool,
     delay_until: Option<Instant>,
+    /// Since when output has been held without a break.
+    pub held_since: Option<Instant>,
 }
 
 impl Transmitter {
@@ -66,6 +68,7 @@ impl Transmitter {
             backlog_seen: now,
             urgent_in_backlog: false,
             delay_until: None,
+            held_since: None,
         }
     }
 
@@ -113,8 +116,8 @@ impl Transmitter {
     }
 
     /// Acts on the flow-control characters in `input`, and returns the others.
-    pub fn filter<'a>(&mut self, input: &'a [u8]) -> Cow<'a, [u8]> {
-        self.gate.filter(&self.flow, input)
+    pub fn filter<'a>(&mut self, now: Instant, input: &'a [u8]) -> Cow<'a, [u8]> {
+        self.gate.filter(&self.flow, now, input)
     }
 
     pub fn send_urgently(&mut self, byte: u8) {
@@ -162,6 +165,7 @@ impl Transmitter {
     /// Moves on in time. Returns a mark whose turn has come, for the port to carry out.
     pub fn poll(&mut self, now: Instant) -> Option<Mark> {
         self.delay_until.take_if(|until| *until <= now);
+        self.held_since = self.held_by().map(|_| self.held_since.unwrap_or(now));
         if self.outbox.is_empty() {
             // A sample is only good for the output that was waiting when it was taken.
             self.credit = 0;
@@ -202,6 +206,14 @@ impl Transmitter {
         self.outbox.cut_request();
         self.gate.stop_waiting();
         (sent, discard)
+    }
+
+    /// Like [`Self::abandon_request`], but the marks stay: one of them may end a break.
+    pub fn purge_request(&mut self) -> bool {
+        let marks = self.outbox.request_marks();
+        let (_, discard) = self.abandon_request();
+        marks.into_iter().for_each(|mark| self.outbox.push_mark(mark));
+        discard
     }
 
     /// Who is holding output.

@@ -1,6 +1,144 @@
-//! Placeholder.
+//! The RC8000's protocol for asynchronous terminals.
+//!
+//! In full duplex it is XON/XOFF on either line or both, which flow control provides. In half
+//! duplex the terminal sends nothing until a DC1 invites one block.
 
-use super::DriverKind;
+use std::time::{Duration, Instant};
 
-pub static KIND: DriverKind =
-    DriverKind::new("dc1-dc3", 0o03, || Box::new(super::tty::Tty::default()));
+use rtemux_protocol::{Error, Fields};
+
+use super::tty::Tty;
+use super::{Context, Driver, DriverKind};
+use crate::options::{self, Options};
+use crate::{Fault, Method, Request, Settings};
+
+pub static KIND: DriverKind = DriverKind {
+    defaults: &[("flow", "xon-xoff")],
+    ..DriverKind::new("dc1-dc3", 0o03, || Box::new(Dc1Dc3::default()))
+};
+
+const CR: u8 = b'\r';
+const DC1: u8 = 0x11;
+const DC3: u8 = 0x13;
+
+/// The line is ours after this many silent characters, plus the time that a USB adapter may sit on
+/// its input.
+const TURNAROUND_CHARACTERS: u32 = 3;
+const LATENCY: Duration = Duration::from_millis(20);
+
+#[derive(Debug, Default)]
+struct Dc1Dc3 {
+    tty: Tty,
+    half_duplex: bool,
+    max_block: usize,
+    /// Characters since the block began.
+    in_block: usize,
+    place: Place,
+    last_input: Option<Instant>,
+    /// Whether the read in progress has sent its DC1.
+    invited: bool,
+}
+
+/// Where the input so far has stopped.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Place {
+    #[default]
+    BetweenRecords,
+    InRecord,
+    /// The block's bound has ended the record, so its own CR is not another.
+    AtBound,
+}
+
+impl Driver for Dc1Dc3 {
+    fn configure(&mut self, options: &mut Options, settings: &mut Settings) -> options::Result<()> {
+        self.half_duplex =
+            options.choice("duplex", &[("full", false), ("half", true)])?.unwrap_or(false);
+        self.max_block = options.number("max-block", 1..=65_534)?.unwrap_or(256);
+        for method in [&mut settings.flow.input, &mut settings.flow.output] {
+            if self.half_duplex && *method == Method::XonXoff {
+                *method = Method::None;
+            }
+        }
+        self.tty.set_mute(self.half_duplex);
+        self.tty.configure(options, settings)
+    }
+
+    fn start(&mut self, cx: &mut Context, request: &Request) -> Result<(), Error> {
+        self.invited = false;
+        self.invite_when_quiet(cx);
+        self.tty.start(cx, request)
+    }
+
+    fn take(&mut self, cx: &mut Context, input: &[u8]) -> usize {
+        self.tty.take(cx, input)
+    }
+
+    fn receive(&mut self, cx: &mut Context, input: &[u8]) {
+        if !self.half_duplex {
+            return cx.keep(input);
+        }
+        input.iter().for_each(|&byte| self.receive_in_block(cx, byte));
+        self.last_input = Some(cx.now());
+        self.invite_when_quiet(cx);
+    }
+
+    fn receive_fault(&mut self, cx: &mut Context, fault: Fault) {
+        match fault {
+            Fault::Parity(byte) if self.half_duplex => self.receive(cx, &[byte]),
+            _ => self.tty.receive_fault(cx, fault),
+        }
+    }
+
+    /// A read that found its record in the type-ahead is over by now, and invites nothing.
+    fn timer(&mut self, cx: &mut Context) {
+        if self.must_invite(cx) {
+            cx.send(&[DC1]);
+            (self.invited, self.in_block) = (true, 0);
+        }
+    }
+
+    fn describe(&self) -> Fields {
+        Fields::new().with("duplex", if self.half_duplex { "half" } else { "full" })
+    }
+}
+
+impl Dc1Dc3 {
+    fn must_invite(&self, cx: &Context) -> bool {
+        self.half_duplex && !self.invited && cx.request().is_some_and(Request::is_read)
+    }
+
+    fn invite_when_quiet(&self, cx: &mut Context) {
+        if self.must_invite(cx) {
+            let settings = cx.settings();
+            let character = settings.line().character_time_at(settings.receive_baud);
+            let quiet = character * TURNAROUND_CHARACTERS + LATENCY;
+            let passed = self.last_input.map_or(quiet, |last| cx.now() - last);
+            cx.set_timer(quiet.saturating_sub(passed));
+        }
+    }
+
+    /// Keeps a character, and turns the end of a block into the end of a record.
+    fn receive_in_block(&mut self, cx: &mut Context, byte: u8) {
+        match (byte, self.place) {
+            (DC1, _) => return,
+            (DC3, _) => return self.end_block(cx, Place::BetweenRecords),
+            (CR, Place::AtBound) => return self.place = Place::BetweenRecords,
+            (CR, _) => self.place = Place::BetweenRecords,
+            (b'\n' | 0, _) => {}
+            _ => self.place = Place::InRecord,
+        }
+        cx.keep(&[byte]);
+        self.in_block += 1;
+        if self.in_block >= self.max_block {
+            self.end_block(cx, Place::AtBound);
+        }
+    }
+
+    fn end_block(&mut self, cx: &mut Context, after_record: Place) {
+        if self.place == Place::InRecord {
+            cx.keep(&[CR]);
+            self.place = after_record;
+        }
+        (self.invited, self.in_block) = (false, 0);
+    }
+}

@@ -23,6 +23,8 @@ pub struct Tty {
     del_erases: bool,
     cr_stalls: usize,
     lf_stalls: usize,
+    /// Whether a read sends nothing at all, whatever the port's settings.
+    mute: bool,
 }
 
 impl Driver for Tty {
@@ -58,7 +60,7 @@ impl Driver for Tty {
             }
             ordinary => {
                 cx.record().push(&input[..ordinary]);
-                echo(cx, &input[..ordinary]);
+                self.echo(cx, &input[..ordinary]);
                 ordinary
             }
         }
@@ -66,6 +68,10 @@ impl Driver for Tty {
 }
 
 impl Tty {
+    pub fn set_mute(&mut self, mute: bool) {
+        self.mute = mute;
+    }
+
     fn write(&self, cx: &mut Context, data: &[u8]) {
         let unterminated = data.strip_suffix(b"_");
         for piece in unterminated.unwrap_or(data).split_inclusive(|&byte| byte == CR || byte == LF)
@@ -100,7 +106,7 @@ impl Tty {
         let empty = cx.record().is_empty();
         match key {
             CR => {
-                if cx.settings().echo {
+                if cx.settings().echo && !self.mute {
                     self.new_line(cx);
                 }
                 cx.finish();
@@ -114,36 +120,38 @@ impl Tty {
             NUL if empty => {}
             NUL => {
                 cx.record().push(&[NUL]);
-                echo(cx, &[NUL]);
+                self.echo(cx, &[NUL]);
             }
             DEL if self.del_erases && empty => {}
             DEL if self.del_erases => {
                 erase_character(cx);
-                echo(cx, b"\x08 \x08");
+                self.echo(cx, b"\x08 \x08");
             }
-            DEL => rub_out(cx),
-            _ if empty => rub_out(cx),
+            DEL => self.rub_out(cx),
+            _ if empty => self.rub_out(cx),
             _ => {
                 erase_character(cx);
-                echo(cx, &[BS]);
+                self.echo(cx, &[BS]);
                 // The underscore is the driver's own doing, so it goes out with echo off too.
-                if cx.settings().underscore_on_backspace {
+                if cx.settings().underscore_on_backspace && !self.mute {
                     cx.send(b"_");
                 }
             }
         }
     }
-}
 
-fn echo(cx: &mut Context, bytes: &[u8]) {
-    if cx.settings().echo {
-        cx.send(bytes);
+    fn echo(&self, cx: &mut Context, bytes: &[u8]) {
+        if cx.settings().echo && !self.mute {
+            cx.send(bytes);
+        }
     }
-}
 
-fn rub_out(cx: &mut Context) {
-    cx.record().clear();
-    cx.send(b"/");
+    fn rub_out(&self, cx: &mut Context) {
+        cx.record().clear();
+        if !self.mute {
+            cx.send(b"/");
+        }
+    }
 }
 
 /// Takes back the last character, which in UTF-8 may be several bytes.

@@ -140,17 +140,19 @@ impl Port {
         matches!(self.active, Some(Active { phase: Phase::Sensing(_), .. }))
     }
 
-    /// Gives input to speed sense.
-    pub(super) fn sense(&mut self, input: &[u8]) {
-        let Some(Active { phase: Phase::Sensing(sensing), .. }) = &mut self.active else { return };
-        match self.device.as_ref().filter(|device| device.traits.knows_peer_speed) {
-            Some(device) if input.contains(&sensing.key) => {
-                let baud = device.peer_speed.unwrap_or(device.config.send_baud);
-                self.settle_speed(baud);
-            }
-            Some(_) => {}
-            None => input.iter().for_each(|&byte| sensing.search.hear(self.now, byte)),
-        }
+    /// Gives input to speed sense, if it is in progress, and returns what it has no use for.
+    pub(super) fn sense<'a>(&mut self, input: &'a [u8]) -> &'a [u8] {
+        let Some(Active { phase: Phase::Sensing(sensing), .. }) = &mut self.active else {
+            return input;
+        };
+        let Some(device) = self.device.as_ref().filter(|device| device.traits.knows_peer_speed)
+        else {
+            input.iter().for_each(|&byte| sensing.search.hear(self.now, byte));
+            return &[];
+        };
+        let Some(key) = memchr::memchr(sensing.key, input) else { return &[] };
+        self.settle_speed(device.peer_speed.unwrap_or(device.config.send_baud));
+        &input[key + 1..]
     }
 
     fn settle_speed(&mut self, baud: u32) {

@@ -45,11 +45,8 @@ impl Port {
         if let Some((_, character)) = self.input_pace() {
             self.input_meter.add(now, input.len(), character);
         }
-        if self.is_sensing_speed() {
-            self.sense(input);
-            return self.advance(now);
-        }
-        let input = self.work.transmitter.filter(input);
+        let input = self.sense(input);
+        let input = self.work.transmitter.filter(now, input);
         let input = self.throttle.filter(&self.setup.settings().flow, &input);
         if let Some(inbox) = self.stream_inbox_mut() {
             inbox.push(&input);
@@ -61,11 +58,13 @@ impl Port {
 
     pub(super) fn receive_fault(&mut self, fault: Fault) {
         if self.is_sensing_speed() {
-            return match fault {
-                Fault::Break => self.sense(&[0]),
-                Fault::Parity(byte) | Fault::Framing(byte) => self.sense(&[byte]),
-                Fault::Overrun => {}
+            let heard = match fault {
+                Fault::Break => 0,
+                Fault::Parity(byte) | Fault::Framing(byte) => byte,
+                Fault::Overrun => return,
             };
+            self.sense(&[heard]);
+            return;
         }
         *match fault {
             Fault::Break => &mut self.counters.breaks,

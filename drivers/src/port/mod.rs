@@ -250,6 +250,7 @@ impl Port {
             self.work.calls.iter().filter_map(|&(_, deadline)| deadline).min(),
             self.work.timer.filter(|_| !self.is_streaming()),
             self.work.transmitter.deadline(self.now),
+            self.patience_deadline(),
             self.input_deadline(),
             self.next_sample(),
         ]

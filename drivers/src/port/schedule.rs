@@ -1,7 +1,7 @@
 //! Getting a request started: admission, buffering, down and up, locks and flush.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rtemux_protocol::{Condition, Error, function};
 
@@ -12,6 +12,10 @@ use crate::{ClientId, Completion, Operation, Outcome, Record, Request, Ticket};
 
 /// Priorities up to this one are never kept waiting by the buffer limits, as in RTE.
 const BUFFER_EXEMPT_PRIORITY: u16 = 40;
+
+/// A slow device holds output all the time. It must do so for this long before a close-line gives
+/// up on the writes ahead of it.
+const CLOSE_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Which of the port's subchannels may be served, and for whom.
 #[derive(Debug, Default)]
@@ -178,9 +182,11 @@ impl Port {
             Some(active) => active.is_with_driver() && !active.job.request.is_read(),
             None => self.stream.as_ref().is_some_and(|stream| stream.is_closing()),
         };
+        let may_close = self.patience_deadline().is_none();
         let clears = |job: &Job| {
             let request = &job.request;
-            (request.is_control(function::FLUSH) || request.is_control(function::CLOSE_LINE))
+            (request.is_control(function::FLUSH)
+                || may_close && request.is_control(function::CLOSE_LINE))
                 && self.units.admits(job)
         };
         if !stuck || !self.queue.iter().any(clears) {
@@ -200,6 +206,12 @@ impl Port {
         self.work.condition = before;
         self.start(clearing);
         true
+    }
+
+    /// When a close-line may pass held output, if that is yet to come.
+    pub(super) fn patience_deadline(&self) -> Option<Instant> {
+        let since = self.work.transmitter.held_since.filter(|_| !self.queue.is_empty())?;
+        Some(since + CLOSE_PATIENCE).filter(|&deadline| deadline > self.now)
     }
 
     /// Gives buffered callers their replies, as far as the buffer limits allow.

@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::{Phase, Port};
-use crate::Signals;
 use crate::inbox::{Inbox, Next};
 use crate::logical::Abort;
 use crate::outbox::Mark;
+use crate::{LineCommand, Signals};
 
 /// How much of a stream the port holds in each direction.
 const BUFFER: usize = 16 * 1024;
@@ -114,9 +114,15 @@ impl Port {
     /// Drops what the holder has written and the device has not taken.
     pub fn stream_purge_output(&mut self, now: Instant) {
         if self.is_streaming() {
-            self.work.transmitter.abandon_request();
+            self.purge_stream();
         }
         self.advance(now);
+    }
+
+    fn purge_stream(&mut self) {
+        if self.work.transmitter.purge_request() {
+            self.command(LineCommand::DiscardOutput);
+        }
     }
 
     pub(super) fn continue_stream(&mut self) -> bool {
@@ -145,7 +151,7 @@ impl Port {
     /// Gives up on what a holder that has gone left behind.
     pub(super) fn abandon_stream_output(&mut self) {
         if self.stream.as_ref().is_some_and(Stream::is_closing) {
-            self.work.transmitter.abandon_request();
+            self.purge_stream();
             self.end_stream();
             self.configure_transmitter();
         }
