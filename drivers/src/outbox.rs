@@ -101,6 +101,13 @@ impl Outbox {
         self.data.iter().map(|span| span.end.min(reached).saturating_sub(span.start) as usize).sum()
     }
 
+    /// Drops every byte and mark.
+    pub fn clear(&mut self) {
+        self.request_start = self.request_start.min(self.position);
+        self.earlier_marks = 0;
+        self.cut_request();
+    }
+
     pub fn request_marks(&self) -> Vec<Mark> {
         self.marks.iter().skip(self.earlier_marks).map(|&(_, mark)| mark).collect()
     }

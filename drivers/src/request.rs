@@ -103,6 +103,8 @@ impl fmt::Display for Request {
 #[derive(Clone, Debug)]
 pub struct Call {
     pub ticket: Ticket,
+    /// The name of the caller's user, for display.
+    pub user: String,
     pub op: String,
     /// The request's members, less `id`, `op`, `lu`, `priority`, `timeout` and the data.
     pub fields: Fields,

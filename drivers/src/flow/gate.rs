@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
-use super::{ACK, Flow, sift};
+use super::{ACK, Flow, Method, sift};
 
 /// A device that was off when we asked never answers, so the question is repeated.
 const ASK_AGAIN: Duration = Duration::from_secs(10);
@@ -19,6 +19,30 @@ pub(super) struct Gate {
     in_block: usize,
     /// Questions with no answer yet. An ACK beyond these is data.
     unanswered: u8,
+    escape: Escape,
+}
+
+/// Where output has got to in one of the Diablo's escape sequences. A printer would take an ETX
+/// there for part of the sequence, and never answer it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Escape {
+    #[default]
+    Outside,
+    AwaitingCommand,
+    AwaitingArgument,
+}
+
+impl Escape {
+    fn after(self, byte: u8) -> Self {
+        const ESC: u8 = 0x1b;
+        /// HT, VT, FF, RS and US: tabs, page length and spacings.
+        const WITH_ARGUMENT: [u8; 5] = [0x09, 0x0b, 0x0c, 0x1e, 0x1f];
+        match self {
+            Self::Outside if byte == ESC => Self::AwaitingCommand,
+            Self::AwaitingCommand if WITH_ARGUMENT.contains(&byte) => Self::AwaitingArgument,
+            _ => Self::Outside,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,14 +101,20 @@ impl Gate {
     pub fn allowance(&self, flow: &Flow) -> usize {
         match (self.state, flow.output.question()) {
             (State::Open, None) => usize::MAX,
-            (State::Open, Some(_)) => flow.block.saturating_sub(self.in_block),
+            (State::Open, Some(_)) => flow
+                .block
+                .saturating_sub(self.in_block)
+                .max(usize::from(self.escape != Escape::Outside)),
             _ => 0,
         }
     }
 
-    pub fn sent(&mut self, flow: &Flow, count: usize) {
+    pub fn sent(&mut self, flow: &Flow, bytes: &[u8]) {
         if flow.output.question().is_some() {
-            self.in_block += count;
+            self.in_block += bytes.len();
+        }
+        if flow.output == Method::EtxAck {
+            self.escape = bytes.iter().fold(self.escape, |escape, &byte| escape.after(byte));
         }
     }
 
@@ -99,7 +129,7 @@ impl Gate {
                 }
                 false
             }
-            _ => self.in_block >= flow.block,
+            _ => self.allowance(flow) == 0,
         };
         due.then(|| {
             self.state = State::AwaitingAck { ask_again: now + ASK_AGAIN };

@@ -147,8 +147,8 @@ impl Transmitter {
     pub fn written(&mut self, now: Instant, count: usize) {
         let queued = self.device.is_some_and(|device| device.timing != Timing::Immediate);
         if self.urgent.is_empty() {
+            self.gate.sent(&self.flow, &self.outbox.front()[..count]);
             self.outbox.consume(count);
-            self.gate.sent(&self.flow, count);
             self.credit = self.credit.saturating_sub(count);
         } else {
             self.urgent.drain(..count);

@@ -130,6 +130,11 @@ impl<'a> Context<'a> {
         self.work.transmitter.outbox.len()
     }
 
+    /// Takes back all that the device has yet to take, delays and signal changes included.
+    pub fn discard_unsent(&mut self) {
+        self.work.transmitter.outbox.clear();
+    }
+
     /// Passes input on to the type-ahead.
     pub fn keep(&mut self, input: &[u8]) {
         self.work.kept.extend_from_slice(input);
@@ -152,6 +157,11 @@ impl<'a> Context<'a> {
     /// Sets bits in the status word.
     pub fn raise(&mut self, condition: Condition) {
         self.work.condition |= condition;
+    }
+
+    /// Clears bits in the status word.
+    pub fn lower(&mut self, condition: Condition) {
+        self.work.condition -= condition;
     }
 
     /// Gives the reply's `reason`, should the request end with the time-out bit set.

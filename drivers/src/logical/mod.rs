@@ -35,6 +35,8 @@ pub struct DriverKind {
     pub subchannels: &'static [(&'static str, u8)],
     /// The socket operations that go to [`Driver::call`].
     pub operations: &'static [&'static str],
+    /// Those of `operations` that only an operator may use.
+    pub operator_operations: &'static [&'static str],
     pub create: fn() -> Box<dyn Driver>,
 }
 
@@ -48,6 +50,7 @@ impl DriverKind {
             defaults: &[],
             subchannels: &[],
             operations: &[],
+            operator_operations: &[],
             create,
         }
     }
@@ -110,6 +113,12 @@ pub trait Driver {
     /// dropped. What is sent here goes out before the next request.
     fn abort(&mut self, _cx: &mut Context, _cause: Abort) {}
 
+    /// Reply members for a cancelled request that is to complete all the same, where the driver's
+    /// callers expect a status and not `error`.
+    fn complete_cancelled(&self, _request: &Request, _error: &Error) -> Option<Fields> {
+        None
+    }
+
     /// The last word on the completion of any request, even one that never left the queue.
     fn amend(&mut self, _request: &Request, _completion: &mut Completion) {}
 
@@ -138,6 +147,14 @@ pub trait Driver {
     fn hides_input(&self) -> bool {
         false
     }
+
+    /// What the driver must still know after a restart of the daemon.
+    fn save(&self) -> Fields {
+        Fields::new()
+    }
+
+    /// Takes what `save` gave, perhaps in another release or for another driver.
+    fn restore(&mut self, _saved: Fields) {}
 
     /// The driver's part of a port's status.
     fn describe(&self) -> Fields {

@@ -30,6 +30,11 @@ impl Port {
             + self.cancel_changes(error, |ticket| wanted(ticket, None));
         for mut job in jobs {
             self.return_record(&mut job);
+            if let Some(fields) = self.driver.complete_cancelled(&job.request, error) {
+                let status = self.calm_status();
+                self.deliver(job, Completion { status, fields, ..Completion::default() });
+                continue;
+            }
             let mut error = error.clone();
             if job.sent > 0 {
                 error.message += &format!("; {} characters had gone out", job.sent);

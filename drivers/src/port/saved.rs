@@ -26,6 +26,7 @@ pub struct SavedPort {
     /// Whether the far end has sent XOFF, and whether we have.
     stopped: bool,
     holding_sender: bool,
+    driver: Fields,
 }
 
 impl Port {
@@ -41,6 +42,7 @@ impl Port {
             rts: self.modem.levels.contains(Signals::RTS),
             stopped: self.work.transmitter.is_stopped(),
             holding_sender: self.throttle.is_holding(),
+            driver: self.driver.save(),
         }
     }
 
@@ -50,6 +52,7 @@ impl Port {
         if let Ok(Some(typeahead)) = saved.typeahead.take_payload() {
             port.typeahead.push(&typeahead.into_bytes());
         }
+        port.driver.restore(saved.driver);
         port.units.all_down = saved.down;
         port.modem.connection = saved.connection;
         if port.modem.has_failed() {

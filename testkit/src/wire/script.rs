@@ -59,6 +59,7 @@ impl<F: FarEnd> Bench<F> {
         let (ticket, mut fields) = (self.ticket(), fields(members));
         let call = Call {
             ticket,
+            user: "tester".into(),
             op: op.into(),
             data: fields.take_payload().unwrap().map(|payload| payload.into_bytes()),
             subchannel: fields.take("subchannel").unwrap().unwrap_or(0),
