@@ -1,0 +1,116 @@
+//! The demo's daemon. `cargo run` builds only this program, so it runs itself in that part.
+
+use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitCode, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use std::{env, io, thread};
+
+use anyhow::{Context, bail, ensure};
+use rustix::process::{self, Pid, Signal, WaitId, WaitIdOptions};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+
+use super::far_end::PATIENCE;
+use crate::link::Socket;
+
+/// The hidden `daemon` command.
+pub fn serve(args: rtemux_daemon::Args) -> ExitCode {
+    // A demo that is killed outright must not leave its daemon behind. This signal is a valid one.
+    let _ = process::set_parent_process_death_signal(Some(Signal::TERM));
+    rtemux_daemon::run(args)
+}
+
+pub fn catch_signals() -> io::Result<Signals> {
+    Signals::new([SIGHUP, SIGINT, SIGTERM])
+}
+
+/// Stops when dropped, or when the demo gets a signal; whatever the demo is waiting for then fails.
+pub struct Daemon {
+    shared: Arc<Shared>,
+    log: PathBuf,
+}
+
+struct Shared {
+    child: Mutex<Child>,
+    interrupted: AtomicBool,
+}
+
+impl Daemon {
+    pub fn start(config: &Path, log: &Path, mut signals: Signals) -> anyhow::Result<Self> {
+        let child = Command::new(env::current_exe()?)
+            .args(["daemon", "--config"])
+            .arg(config)
+            .env_remove("NOTIFY_SOCKET")
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(File::create(log)?)
+            .process_group(0)
+            .spawn()
+            .context("cannot start the daemon")?;
+        let shared = Arc::new(Shared { child: child.into(), interrupted: false.into() });
+        let daemon = Self { shared: shared.clone(), log: log.into() };
+        thread::spawn(move || {
+            for _ in &mut signals {
+                shared.interrupted.store(true, Ordering::SeqCst);
+                shared.terminate();
+            }
+        });
+        Ok(daemon)
+    }
+
+    pub fn was_interrupted(&self) -> bool {
+        self.shared.interrupted.load(Ordering::SeqCst)
+    }
+
+    /// Waits until every port has its pty, and says how many there are.
+    pub fn await_ready(&self, socket: &Path) -> anyhow::Result<usize> {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            if let Ok(ports) = Socket::at(socket).connect().and_then(|mut link| link.ports())
+                && ports.iter().all(|port| port.absent.is_none())
+            {
+                return Ok(ports.len());
+            }
+            let running = self.shared.child().try_wait()?.is_none();
+            ensure!(running && Instant::now() < deadline, "the daemon did not start{}", self.log());
+            thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    pub fn await_end(&self) -> anyhow::Result<()> {
+        let pid = Pid::from_child(&self.shared.child());
+        // Not reaping it keeps its pid safe to signal.
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
+        rustix::io::retry_on_intr(|| process::waitid(WaitId::Pid(pid), options))?;
+        bail!("the daemon has stopped{}", self.log())
+    }
+
+    fn log(&self) -> String {
+        format!("; its log says:\n{}", fs::read_to_string(&self.log).unwrap_or_default())
+    }
+}
+
+impl Shared {
+    fn child(&self) -> MutexGuard<'_, Child> {
+        self.child.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn terminate(&self) {
+        let mut child = self.child();
+        if let Ok(None) = child.try_wait() {
+            // It may end by itself at any moment, which is as good.
+            let _ = process::kill_process(Pid::from_child(&child), Signal::TERM);
+        }
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        self.shared.terminate();
+        let _ = self.shared.child().wait();
+    }
+}
