@@ -1,0 +1,157 @@
+//! Reading from the keyboard: keys one by one, until it turns out that a block is coming.
+
+use std::mem::take;
+use std::time::Instant;
+
+use super::ascii::{BS, CR, DC1, DC2, DEL, EOT, LF};
+use super::block;
+use super::input::Announcement;
+use super::link::{Link, Result};
+use super::task::{BINARY, ECHO, PROGRAM_READ, TRANSPARENT};
+use crate::{Request, Settings};
+
+#[derive(Clone, Copy)]
+pub struct Read {
+    by_program: bool,
+    echo: bool,
+    editing: bool,
+}
+
+impl Read {
+    pub fn of(request: &Request, settings: &Settings) -> Self {
+        Self {
+            by_program: request.function & PROGRAM_READ == PROGRAM_READ,
+            echo: request.function & ECHO != 0 && settings.echo,
+            editing: request.function & (TRANSPARENT | BINARY) == 0,
+        }
+    }
+}
+
+pub async fn read(link: &Link, read: Read) -> Result {
+    let asked = take(&mut link.state().screen.asked);
+    let block = if asked || read.by_program && !link.choices().asks_for_block {
+        Some(block::answer(link).await?)
+    } else if read.by_program {
+        Some(block::at_cursor(link).await?)
+    } else {
+        from_person(link, read).await?
+    };
+    if let Some(block) = block {
+        let record = &mut link.state().record;
+        record.clear();
+        record.push(&block);
+    }
+    Ok(())
+}
+
+/// Gives a block if one comes. Keys go straight into the record, where a time-out finds them.
+async fn from_person(link: &Link, read: Read) -> Result<Option<Vec<u8>>> {
+    link.state().hidden = !read.echo;
+    if link.state().unread.is_empty() {
+        if link.state().profile_is_current {
+            link.handshake().await?;
+        } else {
+            let pending = link.update_profile().await?;
+            block::set_aside(link, pending).await?;
+        }
+    }
+    if let Some(block) = link.state().unread.pop_front() {
+        return Ok(Some(block));
+    }
+
+    let mut editor = Editor { link, read, burst: (None, 0) };
+    // What is typed in block mode is on the screen for all to see.
+    link.state().hidden = !read.echo && !link.profile().block_mode;
+    invite(link);
+    loop {
+        let key = match next_key(link).await? {
+            Some(first) if link.profile().sends_blocks_unasked() => {
+                return block::unannounced(link, first).await.map(Some);
+            }
+            Some(key) => key,
+            None if block::is_announced(link).await? => {
+                return block::entered(link).await.map(Some);
+            }
+            None => {
+                invite(link);
+                DC2
+            }
+        };
+        if editor.press(key).await? {
+            return Ok(None);
+        }
+    }
+}
+
+/// Lets ENTER speak. If it already has, another DC1 would fetch the block from the wrong place.
+fn invite(link: &Link) {
+    link.state().sort_input();
+    if link.state().input.announcement == Announcement::None {
+        link.send([DC1]);
+    }
+}
+
+/// Gives `None` for what looks like the announcement of a block.
+pub async fn next_key(link: &Link) -> Result<Option<u8>> {
+    link.expect_keys();
+    link.until(|state| {
+        state.sort_input();
+        match state.input.announcement {
+            Announcement::None => state.input.next_key().map(Some),
+            _ => Some(None),
+        }
+    })
+    .await
+}
+
+struct Editor<'a> {
+    link: &'a Link,
+    read: Read,
+    /// When the last echo was sent, and how many bytes went in that instant.
+    burst: (Option<Instant>, usize),
+}
+
+impl Editor<'_> {
+    /// Says whether the key ended the record.
+    async fn press(&mut self, key: u8) -> Result<bool> {
+        let link = self.link;
+        let empty = link.state().record.is_empty();
+        match key {
+            CR => {
+                link.send(b"\r\n");
+                return Ok(true);
+            }
+            EOT if self.read.editing => {
+                link.state().record.clear();
+                link.state().at_end = true;
+                return Ok(true);
+            }
+            DEL | BS if self.read.editing && (key == DEL || empty) => {
+                link.state().record.clear();
+                self.show(b"\\\r\n").await?;
+                invite(link);
+                return Ok(false);
+            }
+            BS if self.read.editing => link.state().record.erase(1),
+            LF if self.read.editing => {}
+            _ => link.state().record.push(&[key]),
+        }
+        if self.read.echo {
+            self.show(&[key]).await?;
+        }
+        Ok(false)
+    }
+
+    /// Typing cannot outrun the terminal, but the echo of type-ahead comes all at once.
+    async fn show(&mut self, bytes: &[u8]) -> Result {
+        let now = self.link.state().now;
+        let earlier = if self.burst.0 == now { self.burst.1 } else { 0 };
+        self.burst = (now, earlier + bytes.len());
+        if earlier >= self.link.choices().pace {
+            self.link.handshake().await?;
+            self.burst = (self.link.state().now, bytes.len());
+        }
+        self.link.send(bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,285 @@
+//! The two cartridge drives.
+//!
+//! Nothing about a drive is remembered, since anyone may change the cartridge: its status is
+//! fetched before a command, to see whether it may be given, and after, to see how it went.
+
+use rtemux_protocol::{Error, Parity, function};
+
+use super::ascii::{CR, RS};
+use super::device::{self, Code, Device, MAX_RECORD};
+use super::exchange::nonsense;
+use super::link::{Failure, Link, Result};
+use super::status::Drive;
+use super::task::{BINARY, not_for};
+use crate::{Method, Operation, Request, Settings};
+
+pub struct Command {
+    unit: u8,
+    action: Action,
+}
+
+enum Action {
+    Status,
+    Read { binary: bool },
+    WriteText(Vec<u8>),
+    WriteBinary(Vec<u8>),
+    WriteMark { unless_at_one: bool },
+    WriteEndOfData,
+    Rewind,
+    ForwardRecord,
+    ForwardFile,
+    BackRecord,
+    BackFile,
+    Locate(u8),
+}
+
+impl Command {
+    pub fn of(request: &Request, settings: &Settings) -> Result<Self, Error> {
+        let binary = request.function & BINARY != 0;
+        let action = match &request.operation {
+            Operation::Read(_) if request.function == function::DYNAMIC_STATUS => Action::Status,
+            Operation::Read(length) if length.bytes() == 0 => Action::ForwardRecord,
+            Operation::Read(_) => Action::Read { binary },
+            Operation::Write { data, .. } if !binary => Action::WriteText(device::text_of(data)?),
+            Operation::Write { data, .. } if (1..=MAX_RECORD).contains(&data.len()) => {
+                Action::WriteBinary(data.clone())
+            }
+            Operation::Write { data, .. } => {
+                let length = data.len();
+                return Err(Error::refused(format!(
+                    "a binary record is 1 to {MAX_RECORD} bytes (128 words), not {length}"
+                )));
+            }
+            Operation::Control(_) => Action::of_control(request)?,
+        };
+        if matches!(action, Action::Read { binary: true } | Action::WriteBinary(_)) {
+            check_line_carries_binary(settings)?;
+        }
+        Ok(Self { unit: request.subchannel, action })
+    }
+}
+
+impl Action {
+    fn of_control(request: &Request) -> Result<Self, Error> {
+        Ok(match request.function {
+            function::WRITE_END_OF_FILE => Self::WriteMark { unless_at_one: false },
+            function::BACKSPACE_RECORD => Self::BackRecord,
+            function::FORWARD_RECORD => Self::ForwardRecord,
+            function::REWIND => Self::Rewind,
+            function::ENSURE_END_OF_FILE => Self::WriteMark { unless_at_one: true },
+            function::FORWARD_FILE => Self::ForwardFile,
+            function::BACKSPACE_FILE => Self::BackFile,
+            function::WRITE_END_OF_DATA => Self::WriteEndOfData,
+            function::LOCATE_FILE => match request.parameter()?.signed() {
+                file @ 1..=255 => Self::Locate(file as u8),
+                other => return Err(Error::refused(format!("a file is 1 to 255, not {other}"))),
+            },
+            _ => return Err(not_for("a tape", request)),
+        })
+    }
+}
+
+fn check_line_carries_binary(settings: &Settings) -> Result<(), Error> {
+    let format = settings.format;
+    if format.data_bits != 8 || format.parity != Parity::None {
+        let message = format!("binary records need 8 bits and no parity, but the port is {format}");
+        return Err(Error::refused(message));
+    }
+    let in_band = |flow: &Method| matches!(flow, Method::XonXoff | Method::Xpc | Method::EtxAck);
+    match [settings.flow.output, settings.flow.input].into_iter().find(in_band) {
+        Some(flow) => {
+            Err(Error::refused(format!("flow {} would alter binary records", flow.name())))
+        }
+        None => Ok(()),
+    }
+}
+
+pub async fn carry_out(link: &Link, Command { unit, action }: Command) -> Result {
+    let tape = Tape { link, device: Device { link, number: unit } };
+    let flags = tape.device.status().await?;
+    let before = tape.note(flags);
+    let reject_at = |place, message: &str| match before.contains(place) {
+        true => Err(Failure::Refused(Error::refused(message))),
+        false => Ok(()),
+    };
+    let reject_at_end_of_tape = || reject_at(Drive::END_OF_TAPE, "the tape is at its end");
+    match action {
+        Action::Status => {
+            link.state().record.push(&before.bits().to_be_bytes());
+            Ok(())
+        }
+        _ if flags[2] & 1 == 0 => Err(Failure::Device("there is no cartridge in the drive".into())),
+        Action::Read { binary } => {
+            reject_at(Drive::END_OF_DATA, "the tape is at the end of its data")?;
+            reject_at_end_of_tape()?;
+            tape.read(binary).await
+        }
+        Action::WriteText(text) => {
+            reject_at_end_of_tape()?;
+            tape.judge_write(tape.device.write_text(&text).await?, text.len()).await
+        }
+        Action::WriteBinary(data) => {
+            reject_at_end_of_tape()?;
+            tape.judge_write(tape.device.write_binary(&data).await?, data.len()).await
+        }
+        Action::WriteMark { unless_at_one: true } if before.contains(Drive::END_OF_FILE) => Ok(()),
+        Action::WriteMark { .. } => {
+            reject_at_end_of_tape()?;
+            tape.judge_write(tape.device.control("5").await?, 0).await
+        }
+        Action::WriteEndOfData => match (tape.device.control("6").await?, tape.status().await?) {
+            (Code::Success, _) => Ok(()),
+            (Code::Failure, after) => Err(write_failure(after)),
+        },
+        Action::Rewind | Action::BackRecord | Action::BackFile
+            if before.contains(Drive::LOAD_POINT) =>
+        {
+            Ok(())
+        }
+        Action::Rewind => tape.wind("").await.map(drop),
+        Action::ForwardRecord => tape.wind_forward("p1").await,
+        Action::ForwardFile => tape.wind_forward("2").await,
+        Action::Locate(file) => tape.wind_forward(&format!("{file:03}p2")).await,
+        Action::BackRecord => tape.backspace(false).await,
+        Action::BackFile => tape.backspace(true).await,
+    }
+}
+
+fn write_failure(status: Drive) -> Failure {
+    Failure::Device(match status {
+        _ if status.contains(Drive::WRITE_PROTECTED) => "the cartridge is write-protected".into(),
+        _ if status.contains(Drive::ERROR) => "write error on the tape".into(),
+        _ => failure_with(status),
+    })
+}
+
+fn failure_with(status: Drive) -> String {
+    format!("the drive failed, with dynamic status {:03o}B", status.bits())
+}
+
+struct Tape<'a> {
+    link: &'a Link,
+    device: Device<'a>,
+}
+
+impl Tape<'_> {
+    async fn status(&self) -> Result<Drive> {
+        Ok(self.note(self.device.status().await?))
+    }
+
+    fn note(&self, flags: [u8; 3]) -> Drive {
+        *self.link.state().drive.insert(Drive::of_tape(flags))
+    }
+
+    async fn read(&self, binary: bool) -> Result {
+        let record = if binary { self.read_counted().await? } else { self.read_text().await? };
+        let after = self.status().await?;
+        let ends = Drive::END_OF_FILE | Drive::END_OF_DATA | Drive::END_OF_TAPE;
+        let mut state = self.link.state();
+        if after.contains(Drive::ERROR) {
+            return Err(Failure::Device("read error on the tape".into()));
+        }
+        state.at_end = after.intersects(ends);
+        match record {
+            Some(record) => state.record.push(&record),
+            // Under the page strap an empty line looks like a file mark.
+            None if state.at_end || !binary && !after.contains(Drive::ABORTED) => {}
+            None => return Err(Failure::Device(failure_with(after))),
+        }
+        Ok(())
+    }
+
+    /// Gives `None` for the RS that stands for a file mark or a failure.
+    async fn next_line(&self, command: &str) -> Result<Option<Vec<u8>>> {
+        let profile = self.link.profile();
+        self.device.command(command);
+        self.link.expect("a record", self.link.choices().device_timeout);
+        self.link.trigger(profile.announces_replies()).await?;
+        let line = self.link.text(profile.terminator(), MAX_RECORD).await?;
+        let is_mark = if profile.terminator() == CR { line == [RS] } else { line.is_empty() };
+        Ok(Some(line).filter(|_| !is_mark))
+    }
+
+    async fn read_text(&self) -> Result<Option<Vec<u8>>> {
+        let text = self.next_line("sR").await?;
+        // A record that was written in binary may go on after its first CR.
+        self.link.drop_input().await?;
+        Ok(text)
+    }
+
+    async fn read_counted(&self) -> Result<Option<Vec<u8>>> {
+        let Some(digits) = self.next_line("s2R").await? else { return Ok(None) };
+        let count = (digits.len() == 4 && digits.iter().all(|digit| *digit >= b' '))
+            .then(|| digits.iter().fold(0, |count, digit| count << 4 | usize::from(digit & 15)))
+            .filter(|count| (1..=MAX_RECORD).contains(count))
+            .ok_or_else(|| nonsense(&digits, "a record's length"))?;
+
+        // An LF is the record's own first byte unless AUTO LF is down.
+        let profile = self.link.profile();
+        self.link.state().input.skip_line_feed &= profile.auto_lf;
+        self.link.expect("the whole record", self.link.choices().reply_timeout);
+        self.link.trigger(profile.announces_replies()).await?;
+        let mut record = Vec::with_capacity(count);
+        while record.len() < count {
+            record.push(self.link.byte().await?);
+        }
+        match self.link.drop_input().await? {
+            0 => Ok(Some(record)),
+            _ => Err(Failure::Lost("the terminal sent more than the record's length".into())),
+        }
+    }
+
+    async fn judge_write(&self, code: Code, length: usize) -> Result {
+        let after = self.status().await?;
+        let crossed_end = after.contains(Drive::END_OF_TAPE) && !after.contains(Drive::ERROR);
+        if code == Code::Failure && !crossed_end {
+            return Err(write_failure(after));
+        }
+        let mut state = self.link.state();
+        (state.confirmed, state.at_end) = (length, crossed_end);
+        match crossed_end {
+            true => Err(Failure::Device("end of tape: this record is the last that fits".into())),
+            false => Ok(()),
+        }
+    }
+
+    /// Moves the tape. Running into either end of it is no error.
+    async fn wind(&self, parameters: &str) -> Result<Drive> {
+        let code = self.device.control(parameters).await?;
+        let after = self.status().await?;
+        let ends = Drive::LOAD_POINT | Drive::END_OF_DATA | Drive::END_OF_TAPE;
+        match code {
+            Code::Failure if !after.intersects(ends) => Err(Failure::Device(failure_with(after))),
+            _ => Ok(after),
+        }
+    }
+
+    async fn wind_forward(&self, parameters: &str) -> Result {
+        let after = self.wind(parameters).await?;
+        self.link.state().at_end = after.intersects(Drive::END_OF_DATA | Drive::END_OF_TAPE);
+        Ok(())
+    }
+
+    /// A drive will not stop just before a file mark that it has backed over, as RTE expects of a
+    /// tape. So, like DVR05, this goes back one record further and then forward again.
+    async fn backspace(&self, file: bool) -> Result {
+        let stops = Drive::LOAD_POINT | Drive::END_OF_DATA | Drive::NOT_READY;
+        let after = self.wind("-1p8").await?;
+        if after.intersects(stops) {
+            return Ok(());
+        }
+        if !after.contains(Drive::END_OF_FILE) {
+            if !file {
+                return Ok(());
+            }
+            self.wind("p1").await?;
+            if self.wind("-1p2").await?.intersects(stops) {
+                return Ok(());
+            }
+        }
+        if !self.wind("-2p8").await?.intersects(stops | Drive::END_OF_FILE) {
+            self.wind("p1").await?;
+        }
+        Ok(())
+    }
+}
