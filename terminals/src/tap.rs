@@ -111,8 +111,7 @@ impl<R: Read> Reader<R> {
     }
 
     fn entry(&mut self) -> Result<Option<Entry>, Cause> {
-        let mut next = self.word()?;
-        while let Some(word) = next {
+        while let Some(word) = self.word()? {
             match (word, word & CLASS_MASK) {
                 (END_OF_MEDIUM, _) => break,
                 (TAPE_MARK, _) => {
@@ -120,14 +119,11 @@ impl<R: Read> Reader<R> {
                     return Ok(Some(Entry::Mark));
                 }
                 (ERASE_GAP, _) => self.offset += 4,
-                (HALF_GAP, _) => {
-                    self.offset += 2;
-                    let [low, high] = self.bytes(2)?[..] else {
-                        return Err(Cause::TruncatedLength);
-                    };
-                    next = Some(u32::from_le_bytes([0xFE, 0xFF, low, high]));
-                    continue;
-                }
+                (HALF_GAP, _) => match self.bytes(2)?[..] {
+                    [0xFF, 0xFF] => self.offset += 6,
+                    [_, _] => return Err(Cause::UnknownWord(word)),
+                    _ => return Err(Cause::TruncatedLength),
+                },
                 (_, GOOD_CLASS) => return Ok(Some(Entry::Record(self.record(word, self.limit)?))),
                 (_, BAD_CLASS) => {
                     return Ok(Some(Entry::BadRecord(self.record(word, self.limit)?)));
@@ -135,7 +131,6 @@ impl<R: Read> Reader<R> {
                 (_, DESCRIPTION_CLASS) => drop(self.record(word, MAX_RECORD)?),
                 _ => return Err(Cause::UnknownWord(word)),
             }
-            next = self.word()?;
         }
         Ok(None)
     }

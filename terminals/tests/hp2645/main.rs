@@ -2,6 +2,7 @@
 
 mod blocks;
 mod display;
+mod fuzz;
 mod images;
 mod pacing;
 mod tap;
