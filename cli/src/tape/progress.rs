@@ -1,0 +1,108 @@
+//! Counting what passes, and showing it on standard error.
+
+use std::fmt;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use rtemux_terminals::tap::Entry;
+
+use crate::output::tell;
+
+/// Where there is no bar to watch, a line is written for so many records.
+const RECORDS_A_LINE: usize = 100;
+
+/// How much of a tape has passed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub marks: usize,
+    pub records: usize,
+    pub bytes: usize,
+    pub bad: usize,
+    /// Records since the last mark.
+    in_file: usize,
+}
+
+impl Tally {
+    pub fn add(&mut self, entry: &Entry) {
+        if *entry == Entry::Mark {
+            (self.marks, self.in_file) = (self.marks + 1, 0);
+        } else {
+            self.records += 1;
+            self.in_file += 1;
+            self.bytes += entry.data().len();
+            self.bad += usize::from(matches!(entry, Entry::BadRecord(_)));
+        }
+    }
+
+    /// Where the next entry lies, counting from 1.
+    pub fn place(&self) -> String {
+        format!("file {}, record {}", self.marks + 1, self.in_file + 1)
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let files = counted(self.marks + usize::from(self.in_file > 0), "file");
+        write!(f, "{files}, {}, {}", counted(self.records, "record"), counted(self.bytes, "byte"))
+    }
+}
+
+pub fn counted(count: usize, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+#[derive(Default)]
+pub struct Progress {
+    pub tally: Tally,
+    verb: &'static str,
+    /// None if nothing at all is to be shown.
+    bar: Option<ProgressBar>,
+}
+
+impl Progress {
+    pub fn shown() -> Self {
+        Self { bar: Some(ProgressBar::no_length()), ..Self::default() }
+    }
+
+    /// Starts a pass over the tape, of so many entries if that is known.
+    pub fn begin(&mut self, verb: &'static str, entries: Option<usize>) {
+        (self.tally, self.verb) = (Tally::default(), verb);
+        let Some(bar) = &self.bar else { return };
+        let template = match entries {
+            Some(_) => "{bar:20} {percent:>3}% {wide_msg}",
+            None => "{elapsed_precise} {wide_msg}",
+        };
+        bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| bar.style()));
+        bar.reset();
+        bar.set_length(entries.unwrap_or(0) as u64);
+        bar.set_message(verb);
+    }
+
+    pub fn add(&mut self, entry: &Entry) {
+        if matches!(entry, Entry::BadRecord(_)) {
+            self.tell(format_args!("{} cannot be read", self.tally.place()));
+        }
+        self.tally.add(entry);
+        let Some(bar) = &self.bar else { return };
+        let so_far = format!("{}: {}", self.verb, self.tally);
+        if !bar.is_hidden() {
+            bar.set_message(so_far);
+            bar.inc(1);
+        } else if *entry != Entry::Mark && self.tally.records.is_multiple_of(RECORDS_A_LINE) {
+            tell(so_far);
+        }
+    }
+
+    pub fn tell(&self, message: impl fmt::Display) {
+        if let Some(bar) = &self.bar {
+            bar.suspend(|| tell(message));
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
+    }
+}
