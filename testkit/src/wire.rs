@@ -35,6 +35,11 @@ pub const PATIENCE: Duration = Duration::from_secs(3600);
 /// A port that asks to be woken this many times at one instant would spin in the daemon.
 const SPIN_LIMIT: usize = 10_000;
 
+/// How many times its usual number of seeds a seeded test should try: `$RTEMUX_TEST_EFFORT`, or 1.
+pub fn effort() -> usize {
+    std::env::var("RTEMUX_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap())
+}
+
 pub fn ms(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)
 }

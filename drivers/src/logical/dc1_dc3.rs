@@ -63,6 +63,10 @@ impl Driver for Dc1Dc3 {
         self.tty.configure(options, settings)
     }
 
+    fn settings_changed(&mut self, cx: &mut Context) {
+        self.invite_when_quiet(cx);
+    }
+
     fn start(&mut self, cx: &mut Context, request: &Request) -> Result<(), Error> {
         self.invited = false;
         self.invite_when_quiet(cx);

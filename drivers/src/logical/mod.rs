@@ -72,6 +72,9 @@ pub trait Driver {
         Ok(())
     }
 
+    /// New settings are in force, perhaps in the middle of a request.
+    fn settings_changed(&mut self, _cx: &mut Context) {}
+
     /// Begins a request, which lasts until [`Context::finish`] or [`Context::fail`], or until
     /// [`abort`](Self::abort). Control functions that the port knows never come here.
     ///

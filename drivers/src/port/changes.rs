@@ -239,6 +239,7 @@ impl Port {
         }
         self.setup = setup;
         self.configure_transmitter();
+        self.drive(|driver, cx| driver.settings_changed(cx));
     }
 
     fn answer(&mut self, asker: Asker, outcome: Result<(), Error>) {

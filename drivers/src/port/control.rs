@@ -62,6 +62,8 @@ impl Port {
                 let tenths = u64::try_from(-i64::from(optional.unwrap_or_default().signed()));
                 let limit = tenths.ok().filter(|&tenths| tenths > 0);
                 self.modem.raise_dtr(self.must_sample());
+                self.update_levels();
+                self.refresh_signals();
                 self.enter(
                     Phase::OpeningLine,
                     limit.map(|tenths| Duration::from_millis(tenths * 100)),

@@ -110,7 +110,10 @@ impl Sense {
         let began = self.began?;
         let possible = self.ears[self.listening].senders(|pattern| pattern.may_match(&self.heard));
         let slowest = members(possible).last().unwrap_or(RATES.len() - 1);
-        Some(began + Duration::from_secs(12) / RATES[slowest] + LATENCY)
+        let bits = |count, rate: usize| Duration::from_secs(count) / RATES[rate];
+        // Nine of our own bit times had passed before the first byte could be reported.
+        let rest = bits(12, slowest).saturating_sub(bits(9, self.listening));
+        Some(began + rest.max(bits(3, self.listening)) + LATENCY)
     }
 
     /// Judges the press whose deadline has passed. Returns the terminal's speed once it is known.

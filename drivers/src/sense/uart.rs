@@ -1,11 +1,14 @@
 //! What a UART makes of a character that was sent at another speed.
 
+use std::ops::RangeInclusive;
+
 use rtemux_protocol::{Format, Parity};
 
-/// Clock errors of the sender, and delays in noticing the start bit (in bit times), that a real
-/// pair of devices may have. Together they decide every sample that falls near an edge.
-const CLOCK_ERRORS: [f64; 5] = [0.98, 0.99, 1.0, 1.01, 1.02];
-const DELAYS: [f64; 4] = [-1.0 / 16.0, 0.0, 1.0 / 32.0, 1.0 / 16.0];
+/// How far the two clocks may differ, and how far from the middle of a bit a receiver may look
+/// because of when it noticed the start. A sample that could fall either side of an edge counts
+/// as both.
+const CLOCK_ERROR: f64 = 0.02;
+const JITTER: f64 = 1.0 / 16.0;
 
 /// The bytes that one key press may produce, a break counting as zero.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,17 +47,10 @@ pub(super) fn append(heard: &mut Vec<u8>, byte: u8) {
 
 /// Everything that an 8N1 receiver at `listening` baud may hear when `key` comes at `sending`.
 pub(super) fn patterns(key: u8, format: Format, sending: u32, listening: u32) -> Vec<Pattern> {
-    let levels = levels(key, format);
+    let line =
+        Line { levels: levels(key, format), ratio: f64::from(sending) / f64::from(listening) };
     let mut patterns = Vec::new();
-    for error in CLOCK_ERRORS {
-        for delay in DELAYS {
-            let pattern =
-                receive(&levels, error * f64::from(sending) / f64::from(listening), delay);
-            if !patterns.contains(&pattern) {
-                patterns.push(pattern);
-            }
-        }
-    }
+    line.listen(0, &[], &mut patterns);
     patterns
 }
 
@@ -70,28 +66,69 @@ fn levels(key: u8, format: Format) -> Vec<bool> {
     [false].into_iter().chain(data).chain(parity).collect()
 }
 
-/// Receives `levels` with a bit time that is `ratio` times the sender's.
-fn receive(levels: &[bool], ratio: f64, delay: f64) -> Pattern {
-    let mut pattern = Pattern { bytes: Vec::new(), open_ended: false };
-    let falls = (0..levels.len()).filter(|&bit| !levels[bit] && (bit == 0 || levels[bit - 1]));
-    let mut busy_until = 0.0;
-    for edge in falls.map(|bit| bit as f64) {
-        let middle = |bit: u8| edge + (f64::from(bit) + 0.5 + delay) * ratio;
-        let high = |bit| levels.get(middle(bit) as usize).copied().unwrap_or(true);
-        if edge < busy_until {
-            continue;
+/// A key press, for a receiver whose bit time is `ratio` times the sender's.
+struct Line {
+    levels: Vec<bool>,
+    ratio: f64,
+}
+
+impl Line {
+    /// Adds to `patterns` each way in which `heard` may go on, if the receiver is free from `from`.
+    fn listen(&self, from: usize, heard: &[u8], patterns: &mut Vec<Pattern>) {
+        let falls = |&at: &usize| !self.levels[at] && (at == 0 || self.levels[at - 1]);
+        let Some(edge) = (from..self.levels.len()).find(falls) else {
+            return add(patterns, Pattern { bytes: heard.into(), open_ended: false });
+        };
+        // A start bit that is over by its middle was noise.
+        for at in self.sample(edge, 0).filter(|&at| self.is_high(at)) {
+            self.listen(at + 1, heard, patterns);
         }
-        if high(0) {
-            busy_until = middle(0);
-            continue;
+        if !self.may_be(edge, 0, false) {
+            return;
         }
-        let byte = (0..8).map(|bit| u8::from(high(bit + 1)) << bit).sum();
-        append(&mut pattern.bytes, byte);
-        if !high(9) && byte != 0 {
-            pattern.open_ended = true;
-            break;
+        for byte in self.bytes(edge) {
+            let mut bytes = heard.to_vec();
+            append(&mut bytes, byte);
+            for stop in self.sample(edge, 9) {
+                if self.is_high(stop) || byte == 0 {
+                    self.listen(stop + 1, &bytes, patterns);
+                } else {
+                    add(patterns, Pattern { bytes: bytes.clone(), open_ended: true });
+                }
+            }
         }
-        busy_until = middle(9);
     }
-    pattern
+
+    /// What the character that starts at `edge` may be read as.
+    fn bytes(&self, edge: usize) -> Vec<u8> {
+        (0..8).fold(vec![0], |bytes, bit| {
+            let levels = [false, true].into_iter().filter(|&high| self.may_be(edge, bit + 1, high));
+            levels
+                .flat_map(|high| bytes.iter().map(move |byte| byte | u8::from(high) << bit))
+                .collect()
+        })
+    }
+
+    fn may_be(&self, edge: usize, bit: u8, high: bool) -> bool {
+        self.sample(edge, bit).any(|at| self.is_high(at) == high)
+    }
+
+    /// Which of the sender's bits the receiver may take for its own `bit` after `edge`.
+    fn sample(&self, edge: usize, bit: u8) -> RangeInclusive<usize> {
+        let at = |sign: f64| {
+            let time = (f64::from(bit) + 0.5 + sign * JITTER) * (1.0 + sign * CLOCK_ERROR);
+            (edge + (time * self.ratio) as usize).min(self.levels.len())
+        };
+        at(-1.0)..=at(1.0)
+    }
+
+    fn is_high(&self, at: usize) -> bool {
+        self.levels.get(at).copied().unwrap_or(true)
+    }
+}
+
+fn add(patterns: &mut Vec<Pattern>, pattern: Pattern) {
+    if !patterns.contains(&pattern) {
+        patterns.push(pattern);
+    }
 }

@@ -1,0 +1,113 @@
+//! The RC8000's DC1/DC3 protocol.
+
+use rtemux_drivers::{Fault, TYPEAHEAD_LIMIT};
+use rtemux_testkit::wire::{Bench, json, ms, read, secs};
+
+use crate::within;
+
+fn half_duplex() -> Bench {
+    Bench::uart(json!({ "driver": "dc1-dc3", "duplex": "half", "max-block": 8 }))
+}
+
+#[test]
+fn full_duplex_has_three_combinations_which_change_on_a_running_port() {
+    for (changes, on_input, on_output) in [
+        (json!({}), true, true),
+        (json!({ "flow-out": "none" }), true, false),
+        (json!({ "flow-in": "none" }), false, true),
+    ] {
+        let mut bench = Bench::pty(json!({ "driver": "dc1-dc3" }));
+        bench.set(changes);
+        bench.send(vec![b'x'; TYPEAHEAD_LIMIT / 2]);
+        bench.expect(if on_input { "\x13" } else { "" });
+        bench.send("\x13");
+        bench.write("TEXT");
+        bench.expect(if on_output { "" } else { "TEXT\r\n" });
+    }
+}
+
+#[test]
+fn a_read_invites_one_block_and_nothing_is_echoed() {
+    let mut bench = half_duplex();
+    for _ in 0..2 {
+        bench.wait(secs(1));
+        bench.expect("");
+        let answer = bench.read(-80);
+        bench.expect("\x11");
+        bench.send("X\x7fAB\x08C\r");
+        assert_eq!(bench.data(answer), b"AC");
+    }
+}
+
+#[test]
+fn a_dc3_ends_the_block_and_its_record() {
+    let mut bench = half_duplex();
+    for block in ["ONE\x13", "ONE\r\x13", "ONE\r\n\x13"] {
+        let answer = bench.read(-80);
+        bench.expect("\x11");
+        bench.send(block);
+        assert_eq!(bench.data(answer), b"ONE");
+    }
+}
+
+#[test]
+fn the_next_invitation_waits_until_all_records_of_a_block_are_read() {
+    let mut bench = half_duplex();
+    let reads = [(); 3].map(|()| bench.read(-80));
+    bench.expect("\x11");
+    bench.send("AB\rCD\r");
+    assert_eq!((bench.data(reads[0]), bench.data(reads[1])), (b"AB".into(), b"CD".into()));
+    bench.wait(ms(20));
+    bench.expect("");
+    bench.expect("\x11");
+}
+
+#[test]
+fn a_block_ends_at_its_bound_and_no_character_is_lost() {
+    let mut bench = half_duplex();
+    for (block, record) in [("12345678", "12345678"), ("ABCDEFGH\r", "ABCDEFGH"), ("I\r", "I")] {
+        let answer = bench.read(-80);
+        bench.expect("\x11");
+        bench.send(block);
+        assert_eq!(bench.data(answer), record.as_bytes());
+    }
+    let reads = [(); 2].map(|()| bench.read(-80));
+    bench.expect("\x11");
+    bench.send("1234567890\r");
+    assert_eq!(reads.map(|read| bench.completion(read).log), [8, 2]);
+}
+
+#[test]
+fn an_empty_block_and_a_read_that_timed_out_are_followed_by_another_invitation() {
+    let mut bench = half_duplex();
+    bench.exec(within(secs(1), read(-80)));
+    bench.expect("\x11");
+    bench.read(-80);
+    bench.expect("\x11");
+    bench.send("\x13");
+    bench.expect("\x11");
+}
+
+#[test]
+fn parity_is_not_checked_and_the_terminal_cannot_stop_the_host() {
+    let mut bench = half_duplex();
+    let answer = bench.read(-80);
+    bench.expect("\x11");
+    bench.send_fault(Fault::Parity(b'P'));
+    bench.send("\x13");
+    assert_eq!(bench.data(answer), b"P");
+    bench.write("ALWAYS");
+    bench.expect("ALWAYS\r\n");
+}
+
+#[test]
+fn duplex_changes_under_a_read_that_is_waiting() {
+    let mut bench = Bench::pty(json!({ "driver": "dc1-dc3" }));
+    let answer = bench.read(-80);
+    bench.set(json!({ "duplex": "half" }));
+    bench.expect("\x11");
+    bench.set(json!({ "duplex": "full" }));
+    bench.send("OK\r");
+    bench.expect("OK\r\n");
+    assert_eq!(bench.data(answer), b"OK");
+}

@@ -1,0 +1,187 @@
+//! Settings that are refused, changed, reloaded and carried across a restart.
+
+use rtemux_drivers::{Event, Outcome, Port, Setup, Signals};
+use rtemux_protocol::Fields;
+use rtemux_testkit::wire::{Bench, Device, control, fields, json, ms, read, secs, setup, write};
+use serde_json::Value;
+
+use crate::bit::*;
+
+fn unsplit() -> Bench {
+    Bench::on(Device { splits_speeds: false, latency: ms(5), ..Device::uart() }, json!({}))
+}
+
+fn complaint(table: Value) -> String {
+    Setup::new(fields(table), &[]).err().unwrap().to_string()
+}
+
+fn reload(bench: &mut Bench, table: Value) {
+    bench.act(|port, now| port.reload(now, setup(table)));
+}
+
+/// Stops the daemon and starts another on the same device.
+fn restart(bench: &mut Bench, table: Value) {
+    let saved = serde_json::to_string(&bench.port.save()).unwrap();
+    bench.unplug();
+    bench.port = Port::restore(bench.now(), &setup(table), serde_json::from_str(&saved).unwrap());
+    bench.plug();
+}
+
+#[test]
+fn a_bad_key_or_value_is_named_with_the_nearest_spelling() {
+    assert!(complaint(json!({ "buad": 300 })).contains("`baud`"));
+    assert!(complaint(json!({ "flow": "xonxoff" })).contains("nearest is \"xon-xoff\""));
+    assert!(complaint(json!({ "idle-gap": "1s" })).contains("driver raw"));
+    assert!(complaint(json!({ "baud": 0 })).contains("from 1 to"));
+    assert!(complaint(json!({ "xon": 19 })).contains("must differ"));
+}
+
+#[test]
+fn letter_case_and_quoted_numbers_make_no_difference() {
+    let plain = setup(json!({ "driver": "raw", "baud": 300, "format": "7E1", "echo": true }));
+    let loose = setup(json!({ "driver": "RAW", "baud": "300", "format": "7e1", "echo": "On" }));
+    assert_eq!(plain.settings(), loose.settings());
+}
+
+#[test]
+fn set_takes_all_of_its_changes_or_none() {
+    let mut bench = unsplit();
+    for (changes, code) in [
+        (json!({ "echo": false, "format": "9N1" }), "bad-setting"),
+        (json!({ "echo": false, "send-baud": 300 }), "IO07"),
+    ] {
+        let refused = bench.set(changes);
+        assert_eq!(bench.refusal(refused).code, code);
+        assert!(bench.port.settings().echo && bench.port.setup().changed().is_empty());
+    }
+    let accepted = bench.set(json!({ "echo": false, "baud": 300 }));
+    assert_eq!(bench.outcome(accepted), Outcome::answer(Fields::new()));
+    assert!(!bench.port.settings().echo && bench.line().config().receive_baud == 300);
+}
+
+#[test]
+fn set_does_not_wait_for_a_read_even_to_change_its_driver() {
+    let mut bench = Bench::pty(json!({}));
+    let answer = bench.read(-4);
+    bench.send("AB");
+    bench.set(json!({ "driver": "raw" }));
+    bench.send("\x08\r");
+    assert_eq!(bench.data(answer), b"AB\x08\r");
+    bench.expect("AB");
+}
+
+#[test]
+fn a_write_is_finished_by_the_driver_that_began_it() {
+    let mut bench = Bench::uart(json!({ "baud": 300 }));
+    bench.write("AS A TERMINAL");
+    bench.write("RAW");
+    bench.set(json!({ "driver": "raw" }));
+    bench.wait(secs(5));
+    bench.expect("AS A TERMINAL\r\nRAW");
+}
+
+#[test]
+fn a_control_request_changes_speed_only_when_earlier_output_has_left() {
+    let mut bench = Bench::uart(json!({}));
+    bench.send("ECHOED\r");
+    bench.read(-80);
+    bench.control(0o16, 47);
+    bench.wait_until(|bench| bench.line().config().send_baud == 300);
+    assert_eq!(bench.output(), b"ECHOED\r\n");
+}
+
+#[test]
+fn a_split_that_the_device_refuses_is_reported_to_the_next_request() {
+    for next in [write("X"), control(0o16, 11)] {
+        let mut bench = unsplit();
+        assert_eq!(bench.exec(control(0o05, 5)).status.0, ENABLED);
+        let next = bench.submit(next);
+        assert!(bench.refusal(next).message.contains("cannot split speeds"));
+        assert_eq!(bench.exec(write("Y")).log, 1);
+        assert_eq!(bench.port.settings().receive_baud, 9600);
+        bench.expect("Y\r\n");
+    }
+}
+
+#[test]
+fn settings_made_while_the_device_is_away_are_there_when_it_returns() {
+    let mut bench = unsplit();
+    bench.set(json!({ "format": "7E1" }));
+    bench.unplug();
+    bench.set(json!({ "baud": 1200, "rts": false }));
+    bench.plug();
+    let config = bench.line().config();
+    assert_eq!((config.send_baud, config.format.to_string()), (1200, "7E1".into()));
+    assert_eq!((bench.line().signals() & Signals::OURS, bench.pending()), (Signals::DTR, 0));
+}
+
+#[test]
+fn a_reload_keeps_changes_and_requests_but_an_edit_to_the_file_wins() {
+    let mut bench = Bench::uart(json!({ "baud": 1200 }));
+    bench.exec(control(0o16, 5));
+    bench.exec(control(0o12, 0o001));
+    let answer = bench.read(-80);
+    reload(&mut bench, json!({ "baud": 1200, "timeout": "1h" }));
+    assert_eq!(bench.line().config().send_baud, 2400);
+    reload(&mut bench, json!({ "baud": 300 }));
+    assert_eq!(bench.line().config().send_baud, 300);
+    bench.send("A\r");
+    bench.expect("A\r\n\0");
+    assert_eq!(bench.data(answer), b"A");
+}
+
+#[test]
+fn a_reload_that_the_device_refuses_is_reported_and_changes_nothing() {
+    let mut bench = unsplit();
+    bench.take_events();
+    reload(&mut bench, json!({ "send-baud": 300 }));
+    bench.wait(secs(1));
+    assert!(matches!(bench.take_events()[..], [Event::Unreported(_)]));
+    assert_eq!(bench.port.settings().send_baud, 9600);
+}
+
+#[test]
+fn revert_undoes_what_a_visitor_set() {
+    let mut bench = Bench::uart(json!({}));
+    bench.set(json!({ "baud": 2400 }));
+    let before = bench.port.setup().changed().clone();
+    bench.set(json!({ "baud": 300, "format": "7O2" }));
+    bench.act(|port, now| port.revert(now, before));
+    assert_eq!(bench.line().config(), setup(json!({ "baud": 2400 })).settings().line());
+}
+
+#[test]
+fn a_restart_keeps_settings_type_ahead_and_a_port_down() {
+    let mut bench = Bench::uart(json!({}));
+    bench.exec(control(0o20, 0o130047));
+    let interrupted = bench.read(-80);
+    bench.send("HALF");
+    bench.cancel(interrupted);
+    bench.act(|port, _| port.set_down(None));
+
+    restart(&mut bench, json!({ "baud": 300 }));
+    assert_eq!(bench.port.status().0, DOWN | ENABLED);
+    assert_eq!((bench.port.report().enable_word, bench.line().config().send_baud), (0o130047, 300));
+    bench.up();
+    bench.send(" WAY\r");
+    assert_eq!(bench.exec(read(-80)).data.unwrap(), b"HALF WAY");
+}
+
+#[test]
+fn a_restart_keeps_an_xoff_and_an_open_line() {
+    let mut bench = Bench::uart(json!({ "flow": "xon-xoff", "dtr": false }));
+    bench.exec(control(0o31, 0));
+    bench.send("\x13");
+    restart(&mut bench, json!({ "flow": "xon-xoff", "dtr": false }));
+    assert!(bench.line().signals().contains(Signals::DTR));
+    bench.write("HELD");
+    bench.wait(secs(1));
+    bench.expect("");
+    bench.send("\x11");
+    bench.expect("HELD\r\n");
+
+    bench.lower(Signals::DSR);
+    bench.wait(secs(1));
+    restart(&mut bench, json!({ "flow": "xon-xoff", "dtr": false }));
+    assert_eq!(bench.port.status().0, FLUSH | BAD_LINE | ENABLED);
+}
