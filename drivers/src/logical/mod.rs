@@ -8,6 +8,7 @@ mod context;
 mod dc1_dc3;
 mod drvc14;
 mod hp264x;
+mod nmea;
 mod raw;
 pub mod registry;
 mod tty;

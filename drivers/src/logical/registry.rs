@@ -13,6 +13,7 @@ static DRIVERS: &[&DriverKind] = &[
     &super::ax3000::KIND,
     &super::bmulti::KIND,
     &super::drvc14::KIND,
+    &super::nmea::KIND,
 ];
 
 pub fn all() -> impl Iterator<Item = &'static DriverKind> {
