@@ -116,6 +116,10 @@ impl<F: FarEnd> Bench<F> {
         self.act(|port, now| port.handle_line_event(now, LineEvent::Detached));
     }
 
+    pub fn is_plugged(&self) -> bool {
+        self.line.is_plugged()
+    }
+
     /// Plugs the device in, unless it is in already.
     pub fn plug(&mut self) {
         if !self.line.is_plugged() {
