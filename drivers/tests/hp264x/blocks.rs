@@ -117,7 +117,6 @@ fn a_program_reads_from_the_cursor_with_no_key_pressed() {
 #[test]
 fn a_program_may_ask_for_the_block_itself_and_keep_the_keyboard_locked() {
     for mut desk in every_desk("D") {
-        desk.ok(control(0, 0o32, None));
         desk.ok(write(0, 0, "ONE\x1bc\x1bH\x1bd_"));
         assert_eq!(desk.text(read(0, BY_PROGRAM, -80)), "ONE\r\n");
         desk.ok(write(0, 0, "\x1bH_"));
@@ -210,4 +209,22 @@ fn a_block_set_aside_and_a_prompt_outlast_a_restart() {
     desk.plug();
     assert_eq!(desk.text(read(0, 0, -80)), "EARLY");
     assert_eq!(entered(&mut desk, |desk| desk.enter("ADA")), "ADA");
+}
+
+#[test]
+fn a_program_can_set_page_mode_and_ask_for_the_status_in_one_write() {
+    let mut desk = desk(Settings::default());
+    desk.ok(write(0, 0, "\x1b&s1D\x1b&k1B\x1b^_"));
+    assert_eq!(desk.text(read(0, ECHO, -80)), "\x1b\\?80:000");
+}
+
+#[test]
+fn lines_sent_with_no_handshake_wait_for_the_first_read() {
+    let mut desk = desk(Settings { auto_lf: true, ..strapped("H", true) });
+    desk.enter("ONE");
+    desk.enter("\rTWO");
+    for line in ["ONE", "TWO"] {
+        assert_eq!(desk.text(read(0, ECHO, -80)), line);
+    }
+    assert_eq!(entered(&mut desk, |desk| desk.enter("THREE")), "THREE");
 }

@@ -179,6 +179,7 @@ fn the_answer_to_a_programs_own_question_is_its_next_record() {
     let mut bench = port();
     bench.write("\x1bd_");
     let ticket = bench.submit(read(0, BY_PROGRAM, -80));
+    play(&mut bench, &[("\x1b^\x11", BLOCK_LINE)]);
     play(&mut bench, &[("\x1bd\x05", "\x06"), ("\x11", "ONE\r"), ("\r\n", "")]);
     assert_eq!(bench.data(ticket), b"ONE");
 

@@ -130,7 +130,9 @@ async fn from_typeahead(link: &Link, first: u8) -> Result<Vec<u8>> {
     link.state().unsettled = true;
     link.expect("the rest of a block", link.choices().reply_timeout);
     let (mut block, mut byte) = (Vec::new(), first);
-    while byte != link.profile().terminator() {
+    // A program that sets page mode and asks for the status in one write gets RS unforeseen.
+    let is_unforeseen = first == ESC && !link.state().profile_is_current;
+    while byte != link.profile().terminator() && !(is_unforeseen && matches!(byte, CR | RS)) {
         if block.len() == MAX_RECORD {
             return Err(Failure::Lost(format!("the terminal sent over {MAX_RECORD} bytes")));
         }

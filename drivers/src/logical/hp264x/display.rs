@@ -41,9 +41,15 @@ impl Output {
 }
 
 pub async fn show(link: &Link, output: Output) -> Result {
-    if link.state().screen.watch(&output.text) {
-        link.state().profile_is_current = false;
+    let mut screen = link.state().screen;
+    let asked_before = screen.asked;
+    let changes_profile = screen.watch(&output.text);
+    if screen.asked && !asked_before && !link.state().profile_is_current {
+        // The answer's form depends on the straps, and afterwards is too late to ask for them.
+        link.update_profile().await?;
     }
+    link.state().screen = screen;
+    link.state().profile_is_current &= !changes_profile;
     link.send_paced(&output.text, |taken| link.state().confirmed = taken).await?;
     if output.new_line {
         link.send(b"\r\n");

@@ -66,6 +66,10 @@ async fn from_person(link: &Link, read: Read) -> Result<Option<Vec<u8>>> {
     loop {
         let key = match next_key(link).await? {
             Some(first) if link.profile().sends_blocks_unasked() => {
+                // Lines that came before AUTO LF was known of still have theirs.
+                if first == LF && !link.profile().sends_pages() {
+                    continue;
+                }
                 return block::unannounced(link, first).await.map(Some);
             }
             Some(key) => key,
