@@ -1,6 +1,25 @@
-//! RTE's words in octal, with their bits in plain words.
+//! What the daemon says, in words for a person.
 
-use rtemux_protocol::{EnableWord, Status};
+use rtemux_protocol::{EnableWord, Escaped, Fields, Status};
+use serde_json::Value;
+
+/// Any member of a reply, harmless to print.
+pub fn value(value: &Value) -> String {
+    match value {
+        Value::String(text) => Escaped(text).to_string(),
+        other => Escaped(other.to_string()).to_string(),
+    }
+}
+
+/// Members as `name=value`.
+pub fn members(fields: &Fields) -> Vec<String> {
+    fields.iter().map(|(name, member)| format!("{}={}", Escaped(name), value(member))).collect()
+}
+
+/// Such as `1 port` or `2 ports`.
+pub fn count(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
 
 /// The three words of a status call, a line each.
 pub fn status_words([ista1, ista2, ista3]: [u16; 3]) -> String {

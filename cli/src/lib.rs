@@ -4,18 +4,31 @@
 #![allow(dead_code)]
 
 mod batch;
+mod calls;
 mod decode;
 mod demo;
+mod devices;
+mod events;
 mod exit;
+mod host;
 mod iocs;
 mod link;
 mod manuals;
+mod monitor;
+mod operator;
 mod output;
+mod set;
 mod spelled;
 mod station;
 mod stations;
+mod status;
+mod stream;
 mod tape;
 mod terminal;
+mod top;
+#[allow(clippy::duplicate_mod)]
+#[path = "terminal/window.rs"]
+mod top_window;
 mod waiting;
 
 use std::process::ExitCode;
@@ -41,30 +54,73 @@ struct Cli {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    Write(calls::write::Args),
+    Read(calls::read::Args),
+    Cn(calls::control::Args),
+    Exec(calls::exec::Args),
     Batch(batch::Args),
+    Status(status::Args),
+    Top(top::Args),
+    Monitor(monitor::Args),
+    Events(events::Args),
+    Console(stream::console::Args),
+    Run(stream::run::Args),
+    Set(set::Args),
+    #[command(flatten)]
+    Operator(operator::Command),
+    Devices(devices::Args),
     Tape(tape::Args),
     Iocs(iocs::Args),
     Station(station::Args),
     Stations(stations::Args),
     Terminal(terminal::Args),
+    Host(host::Args),
     Demo(demo::Args),
     #[command(hide = true)]
     Manuals(manuals::Args),
     #[command(hide = true)]
     Daemon(rtemux_daemon::Args),
+    #[command(hide = true)]
+    Session(stream::run::Program),
 }
 
 pub fn main() -> ExitCode {
-    let Cli { socket, command } = Cli::parse();
+    let words = calls::control::split_commas(std::env::args_os().collect());
+    let Cli { socket, command } = Cli::parse_from(words);
     exit::conclude(match command {
+        Command::Write(args) => calls::write::run(args, &socket),
+        Command::Read(args) => calls::read::run(args, &socket),
+        Command::Cn(args) => calls::control::run(args, &socket),
+        Command::Exec(args) => calls::exec::run(args, &socket),
         Command::Batch(args) => batch::run(args, &socket),
+        Command::Status(args) => status::run(args, &socket),
+        Command::Top(args) => top::run(args, &socket),
+        Command::Monitor(args) => monitor::run(args, &socket),
+        Command::Events(args) => events::run(args, &socket),
+        Command::Console(args) => stream::console::run(args, &socket),
+        Command::Run(args) => stream::run::run(args, &socket),
+        Command::Set(args) => set::run(args, &socket),
+        Command::Operator(command) => operator::run(command, &socket),
+        Command::Devices(args) => devices::run(args, &socket),
         Command::Tape(args) => tape::run(args, &socket),
         Command::Iocs(args) => iocs::run(args, &socket),
         Command::Station(args) => station::run(args, &socket),
         Command::Stations(args) => stations::run(args, &socket),
         Command::Terminal(args) => terminal::run(args),
+        Command::Host(args) => host::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Manuals(args) => manuals::run(args),
         Command::Daemon(args) => return demo::serve(args),
+        Command::Session(program) => stream::run::lead_session(program),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn no_two_arguments_clash() {
+        super::Cli::command().debug_assert();
+    }
 }

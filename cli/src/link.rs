@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use rtemux_protocol::report::PortReport;
-use rtexec::{Client, Exec, Fields, Reply, Target};
+use rtexec::{Client, Exec, Fields, Reply, Stream, StreamOptions, Target};
 
 use crate::waiting::{Lookout, Wait};
 
@@ -21,6 +21,11 @@ pub struct Socket {
 impl Socket {
     pub fn at(path: &Path) -> Self {
         Self { socket: Some(path.into()) }
+    }
+
+    /// The path that the command line gave.
+    pub fn path(&self) -> Option<&Path> {
+        self.socket.as_deref()
     }
 
     pub fn connect(&self) -> anyhow::Result<Link> {
@@ -40,10 +45,9 @@ pub struct Link {
 impl Link {
     /// Runs `calls`, saying meanwhile if `target` is down, unplugged, locked or held.
     pub fn waiting_on<T>(&mut self, target: &Target, calls: impl FnOnce(&mut Client) -> T) -> T {
-        let lookout = self.lookout.get_or_insert_with(|| Lookout::start(self.socket.clone()));
-        lookout.watch(Some(Wait { target: target.clone(), holds_lock: self.holds_lock }));
+        self.watch(Some(target));
         let result = calls(&mut self.client);
-        lookout.watch(None);
+        self.watch(None);
         result
     }
 
@@ -74,8 +78,15 @@ impl Link {
         ports.pop().with_context(|| format!("{target} has no port"))
     }
 
-    pub fn into_client(self) -> Client {
-        self.client
+    /// Waits for `target`'s line, and becomes it.
+    pub fn into_stream(mut self, target: &Target, how: StreamOptions) -> anyhow::Result<Stream> {
+        self.watch(Some(target));
+        Ok(self.client.into_stream(target, how)?)
+    }
+
+    fn watch(&mut self, target: Option<&Target>) {
+        let lookout = self.lookout.get_or_insert_with(|| Lookout::start(self.socket.clone()));
+        lookout.watch(target.cloned().map(|target| Wait { target, holds_lock: self.holds_lock }));
     }
 }
 

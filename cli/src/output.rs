@@ -2,8 +2,10 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 
 use rtemux_protocol::Escaped;
+use rustix::termios::{self, OutputModes};
 use serde::Serialize;
 
 /// Whoever read our output has had enough, as `head` does. The command ends quietly.
@@ -54,6 +56,15 @@ pub fn json(value: &impl Serialize) -> anyhow::Result<()> {
 pub fn tell(message: impl Display) {
     let message = message.to_string();
     let lines: Vec<_> = message.lines().map(|line| Escaped(line).to_string()).collect();
+    // A console has the terminal in raw mode.
+    let modes = termios::tcgetattr(io::stderr());
+    let raw = modes.is_ok_and(|modes| !modes.output_modes.contains(OutputModes::OPOST));
+    let (start, end) = if raw { ("\r\n", "\r\n") } else { ("", "\n") };
     // With standard error gone there is nobody to tell.
-    let _ = io::stderr().write_all(format!("rtemux: {}\n", lines.join("\n")).as_bytes());
+    let _ = io::stderr().write_all(format!("{start}rtemux: {}{end}", lines.join(end)).as_bytes());
+}
+
+/// A path as a TOML string, of which a JSON string is one form.
+pub fn toml_path(path: &Path) -> String {
+    serde_json::Value::from(path.to_string_lossy()).to_string()
 }

@@ -16,9 +16,9 @@ use anyhow::Context;
 
 use daemon::Daemon;
 pub use daemon::serve;
-use stage::{Stage, quoted};
+use stage::Stage;
 
-use crate::output::outln;
+use crate::output::{outln, toml_path};
 
 /// Start a daemon on ptys and watch it work; needs no hardware
 #[derive(Debug, clap::Args)]
@@ -47,7 +47,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut stage = Stage::new()?;
     let config = stage.file("rtemux.toml");
     let ports = SCENES.map(|scene| (scene.ports)(&stage)).join("\n");
-    fs::write(&config, format!("socket = {}\n\n{ports}", quoted(&stage.socket())))
+    fs::write(&config, format!("socket = {}\n\n{ports}", toml_path(&stage.socket())))
         .with_context(|| format!("cannot write {config:?}"))?;
 
     let daemon = Daemon::start(&config, &stage.file("rtemuxd.log"), signals)?;

@@ -11,6 +11,7 @@ use tempfile::TempDir;
 use super::far_end::FarEnd;
 use super::narrator::Narrator;
 use crate::link::{Link, Socket};
+use crate::output::toml_path;
 
 pub struct Stage {
     pub narrator: Narrator,
@@ -39,7 +40,7 @@ impl Stage {
 
     /// The start of a `[[port]]` table: `lu` on a pty.
     pub fn port(&self, lu: u8) -> String {
-        format!("[[port]]\nlu = {lu}\npty = {}\n", quoted(&self.pty(lu)))
+        format!("[[port]]\nlu = {lu}\npty = {}\n", toml_path(&self.pty(lu)))
     }
 
     /// The link to `lu`'s pty, as a word of a shell command.
@@ -47,7 +48,7 @@ impl Stage {
         shell_word(&self.pty(lu))
     }
 
-    fn pty(&self, lu: u8) -> PathBuf {
+    pub fn pty(&self, lu: u8) -> PathBuf {
         self.file(&format!("lu{lu}"))
     }
 
@@ -116,11 +117,6 @@ impl Burst {
     pub fn show(&self, narrator: &Narrator) -> anyhow::Result<()> {
         narrator.bytes(if self.from_device { "wire in" } else { "wire out" }, &self.bytes)
     }
-}
-
-/// A path as a TOML string, of which a JSON string is one form.
-pub fn quoted(path: &Path) -> String {
-    serde_json::Value::from(path.to_string_lossy()).to_string()
 }
 
 pub fn shell_word(path: &Path) -> String {

@@ -1,0 +1,123 @@
+//! `rtemux write`.
+
+use std::ffi::OsString;
+use std::io::{self, BufRead, IsTerminal, Read};
+
+use anyhow::{Context, bail, ensure};
+use rtemux_protocol::unescape;
+use rtexec::{Condition, Exec, MAX_RECORD, Payload, Target};
+
+use super::{Queueing, function_code, payload};
+use crate::exit::Exit;
+use crate::link::{Link, Socket};
+use crate::output::tell;
+
+/// No line that is longer can fit in a record, even as escapes or in a one-byte character set.
+const MAX_LINE: usize = 4 * MAX_RECORD + 2;
+
+/// Write a record, or one for each line of standard input
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The logical unit, or a port's name
+    lu: Target,
+    /// The record; several words are joined with spaces
+    #[arg(allow_negative_numbers = true)]
+    text: Vec<OsString>,
+    /// Understand \r, \n, \t, \e, \0, \\ and \xNN, and send the bytes unconverted
+    #[arg(short, long)]
+    escapes: bool,
+    /// Send standard input unconverted, in records of the largest size and not by lines
+    #[arg(short, long, conflicts_with_all = ["text", "escapes"])]
+    bytes: bool,
+    /// The function code, bits 10 to 6 of the control word
+    #[arg(short, long, value_name = "CODE", default_value = "0", value_parser = function_code)]
+    function: u8,
+    #[command(flatten)]
+    queueing: Queueing,
+}
+
+pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
+    let mut link = socket.connect()?;
+    if !args.text.is_empty() {
+        let text = args.text.join(" ".as_ref()).into_encoded_bytes();
+        return args.write(&mut link, args.record(text).map_err(|bad| Exit::Usage.because(bad))?);
+    }
+    // A wrong LU is found out before anything is typed, and even if nothing is.
+    link.status(&args.lu)?;
+    if io::stdin().is_terminal() {
+        tell(format_args!("writing what you type to {}; Ctrl-D ends", args.lu));
+    }
+    if args.bytes { args.write_blocks(&mut link) } else { args.write_lines(&mut link) }
+}
+
+impl Args {
+    fn write_lines(&self, link: &mut Link) -> anyhow::Result<()> {
+        let mut input = io::stdin().lock();
+        for number in 1_u64.. {
+            let at_line = || format!("line {number} of standard input");
+            let Some(line) = next_line(&mut input, number == 1).with_context(at_line)? else {
+                break;
+            };
+            self.record(line).and_then(|record| self.write(link, record)).with_context(at_line)?;
+        }
+        Ok(())
+    }
+
+    fn write_blocks(&self, link: &mut Link) -> anyhow::Result<()> {
+        for offset in (0_u64..).step_by(MAX_RECORD) {
+            let mut block = Vec::new();
+            let read = io::stdin().take(MAX_RECORD as u64).read_to_end(&mut block);
+            if read.context("cannot read standard input")? == 0 {
+                break;
+            }
+            self.write(link, Payload::Bytes(block))
+                .with_context(|| format!("the record at byte {offset} of standard input"))?;
+        }
+        Ok(())
+    }
+
+    fn record(&self, text: Vec<u8>) -> anyhow::Result<Payload> {
+        if !self.escapes {
+            return Ok(payload(text));
+        }
+        let text = String::from_utf8(text).context("text with escapes must be UTF-8")?;
+        unescape(&text).map(Payload::Bytes).map_err(anyhow::Error::msg)
+    }
+
+    fn write(&self, link: &mut Link, record: Payload) -> anyhow::Result<()> {
+        let call = match record {
+            Payload::Text(text) => Exec::write(&self.lu, text),
+            Payload::Bytes(bytes) => Exec::write_bytes(&self.lu, bytes),
+        };
+        let reply = link.exec_on(&self.lu, self.queueing.apply(call.function(self.function)))?;
+        Exit::unless_timed_out(&reply)
+            .with_context(|| format!("the write ended after {} characters", reply.log))?;
+        super::control::ensure_not_flushed(&self.lu, &reply)?;
+        if reply.at_end() {
+            return Err(Exit::End.because(format_args!("{} is at the end of its tape", self.lu)));
+        }
+        if reply.status.has(Condition::BREAK) {
+            bail!("BREAK was pressed during the write");
+        }
+        Ok(())
+    }
+}
+
+/// A line without its LF or CR LF, nor a byte-order mark if it is the `first`.
+fn next_line(input: &mut impl BufRead, first: bool) -> anyhow::Result<Option<Vec<u8>>> {
+    let mut line = Vec::new();
+    if input.take(MAX_LINE as u64 + 1).read_until(b'\n', &mut line)? == 0 {
+        return Ok(None);
+    }
+    ensure!(line.len() <= MAX_LINE, "a record is at most {MAX_RECORD} bytes; --bytes splits it");
+    if line.pop_if(|last| *last == b'\n').is_some() {
+        line.pop_if(|last| *last == b'\r');
+    }
+    match line[..] {
+        [0xef, 0xbb, 0xbf, ..] if first => Ok(Some(line.split_off(3))),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] if first => {
+            bail!("this is UTF-16; convert it to UTF-8, or send it as it is with --bytes")
+        }
+        _ => Ok(Some(line)),
+    }
+}

@@ -1,0 +1,86 @@
+//! The console's escape key, which makes the next key a command.
+
+use std::fmt;
+use std::str::FromStr;
+
+/// A control character.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EscapeKey(u8);
+
+impl FromStr for EscapeKey {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.to_ascii_uppercase();
+        match text.strip_prefix("CTRL-").or(text.strip_prefix('^')).map(str::as_bytes) {
+            Some(&[key @ b'@'..=b'_']) => Ok(Self(key - b'@')),
+            _ => Err("expected a control key, such as ctrl-t or ^T"),
+        }
+    }
+}
+
+impl fmt::Display for EscapeKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Ctrl-{}", char::from(self.0 + b'@'))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Send(u8),
+    Quit,
+    Break,
+    Status,
+    Help,
+}
+
+pub struct Keys {
+    escape: EscapeKey,
+    escaped: bool,
+}
+
+impl Keys {
+    pub fn new(escape: EscapeKey) -> Self {
+        Self { escape, escaped: false }
+    }
+
+    pub fn press(&mut self, key: u8) -> Option<Action> {
+        if !self.escaped {
+            self.escaped = key == self.escape.0;
+            return (!self.escaped).then_some(Action::Send(key));
+        }
+        self.escaped = false;
+        Some(match key.to_ascii_lowercase() {
+            _ if key == self.escape.0 => Action::Send(key),
+            b'q' | b'.' => Action::Quit,
+            b'b' => Action::Break,
+            b's' => Action::Status,
+            _ => Action::Help,
+        })
+    }
+
+    pub fn help(&self) -> String {
+        format!("after {0}: q quits, b sends a break, s shows the port, {0} is sent", self.escape)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_escape_key_takes_one_key_and_is_sent_by_doubling() {
+        let mut keys = Keys::new("^t".parse().unwrap());
+        let actions: Vec<_> =
+            b"q\x14\x14\x14Bb\x14x\x14q".iter().filter_map(|&key| keys.press(key)).collect();
+        use Action::*;
+        assert_eq!(actions, [Send(b'q'), Send(0x14), Break, Send(b'b'), Help, Quit]);
+    }
+
+    #[test]
+    fn only_a_control_key_can_be_the_escape() {
+        assert_eq!("Ctrl-]".parse(), Ok(EscapeKey(0x1d)));
+        assert!("q".parse::<EscapeKey>().is_err());
+        assert!("^1".parse::<EscapeKey>().is_err());
+    }
+}

@@ -1,0 +1,6 @@
+//! The commands that hold a port as a plain stream of bytes.
+
+pub mod console;
+mod escape;
+mod line;
+pub mod run;

@@ -1,0 +1,156 @@
+//! `rtemux run`: a program on a pty that is joined to a port's line.
+
+use std::env;
+use std::ffi::OsString;
+use std::io::{self, Read};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus};
+
+use anyhow::{Context, ensure};
+use rtexec::{StreamOptions, Target};
+use rustix::event::{PollFd, PollFlags};
+use rustix::io::Errno;
+use rustix::pty::{self, OpenptFlags};
+use rustix::termios::{self, OptionalActions, Winsize};
+use rustix::{process, stdio};
+use signal_hook::consts::SIGCHLD;
+
+use super::line::Line;
+use crate::exit::PassedOn;
+use crate::link::Socket;
+
+/// Output is taken from the pty in small pieces, since Ctrl-C discards only what is still there.
+const PIECE: usize = 256;
+
+/// Run a program with a port's line as its terminal
+#[derive(Debug, clap::Args)]
+#[command(after_help = "The exit status is the program's own.")]
+pub struct Args {
+    /// The logical unit, or a port's name
+    lu: Target,
+    /// The terminal's type, for TERM
+    #[arg(long, value_name = "NAME", default_value = "vt100")]
+    term: String,
+    /// The terminal's size
+    #[arg(long, value_name = "COLUMNSxROWS", default_value = "80x24", value_parser = size)]
+    size: Winsize,
+    /// Disconnect whoever holds the port
+    #[arg(long)]
+    takeover: bool,
+    #[command(flatten)]
+    program: Program,
+}
+
+// Also the hidden `session` command.
+#[derive(Debug, clap::Args)]
+pub struct Program {
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true)]
+    command: Vec<OsString>,
+}
+
+pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
+    let mut line = Line::take(socket, &args.lu, StreamOptions::default().takeover(args.takeover))?;
+    line.mention_obstacle()?;
+    let port = line.port()?;
+    let (master, slave) = open_pty(args.size, port.line.send_baud).context("cannot make a pty")?;
+    let (child_ended, writer) = UnixStream::pair()?;
+    signal_hook::low_level::pipe::register(SIGCHLD, writer)?;
+    let mut child = Command::new(env::current_exe()?)
+        .args(["session", "--"])
+        .args(&args.program.command)
+        .env("TERM", &args.term)
+        .env("RTEMUX_LU", port.lu.0.to_string())
+        .env_remove("COLUMNS")
+        .env_remove("LINES")
+        .stdin(slave.try_clone()?)
+        .stdout(slave.try_clone()?)
+        .spawn()
+        .context("cannot start the program")?;
+
+    // However this ends, closing the master hangs up on whatever still has the pty.
+    let status = relay(&mut line, &master, &mut child, &child_ended)?;
+    drop((master, slave));
+    line.finish(|_| Ok(()))?;
+    match status.code().or(status.signal().map(|signal| 128 + signal)) {
+        Some(0) => Ok(()),
+        code => Err(PassedOn(code.and_then(|code| code.try_into().ok()).unwrap_or(1)).into()),
+    }
+}
+
+/// Becomes the program, leading a session whose terminal is standard input. Doing this in a
+/// process of its own, and not between fork and exec, needs no unsafe code.
+pub fn lead_session(Program { command }: Program) -> anyhow::Result<()> {
+    let (program, arguments) = command.split_first().context("no program was named")?;
+    process::setsid()?;
+    process::ioctl_tiocsctty(stdio::stdin()).context("cannot take the pty as a terminal")?;
+    let callers_stderr = stdio::stderr().try_clone_to_owned()?;
+    let error = Command::new(program).args(arguments).stderr(io::stdout()).exec();
+    stdio::dup2_stderr(callers_stderr)?;
+    Err(error).with_context(|| format!("cannot run {program:?}"))
+}
+
+fn open_pty(size: Winsize, baud: u32) -> io::Result<(OwnedFd, OwnedFd)> {
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+    let master = pty::openpt(flags)?;
+    pty::unlockpt(&master)?;
+    let slave = pty::ioctl_tiocgptpeer(&master, flags)?;
+    rustix::io::ioctl_fionbio(&master, true)?;
+    termios::tcsetwinsize(&slave, size)?;
+    // Curses works out its padding from the speed.
+    let mut modes = termios::tcgetattr(&slave)?;
+    modes.set_speed(baud)?;
+    termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
+    Ok((master, slave))
+}
+
+/// Copies both ways until the program has ended and the line has taken all that it wrote.
+fn relay(
+    line: &mut Line,
+    master: &OwnedFd,
+    child: &mut Child,
+    mut child_ended: &UnixStream,
+) -> anyhow::Result<ExitStatus> {
+    let mut typed = Vec::new();
+    let mut status = None;
+    let mut piece = [0; PIECE];
+    loop {
+        if line.backlog() == 0 {
+            match (rustix::io::read(master, &mut piece), status) {
+                (Ok(count @ 1..), _) => line.send(&piece[..count]),
+                (_, Some(status)) => return Ok(status),
+                (Ok(0) | Err(Errno::AGAIN), None) => {}
+                (Err(errno), None) => return Err(errno).context("cannot read from the pty"),
+            }
+        }
+        let mut interest = PollFlags::empty();
+        interest.set(PollFlags::IN, line.backlog() == 0);
+        interest.set(PollFlags::OUT, !typed.is_empty());
+        let sources = [(master.as_fd(), interest), (child_ended.as_fd(), PollFlags::IN)];
+        let sources = sources.map(|(fd, interest)| Some(PollFd::from_borrowed_fd(fd, interest)));
+        let turn = line.turn(typed.is_empty(), sources, None)?;
+        // The next caller must not find this one's shell.
+        ensure!(!turn.hung_up, "the program was hung up");
+        typed.extend(turn.input);
+        if !typed.is_empty()
+            && let Ok(count) = rustix::io::write(master, &typed)
+        {
+            typed.drain(..count);
+        }
+        if !turn.ready[1].is_empty() {
+            // Only the wake-up matters.
+            let _ = child_ended.read(&mut [0; 64]);
+            status = child.try_wait()?;
+        }
+    }
+}
+
+fn size(text: &str) -> Result<Winsize, &'static str> {
+    let number = |text: &str| text.parse().ok().filter(|&number| number > 0);
+    let size =
+        text.split_once(['x', 'X']).and_then(|(columns, rows)| number(columns).zip(number(rows)));
+    let (ws_col, ws_row) = size.ok_or("expected columns and rows, such as 132x24")?;
+    Ok(Winsize { ws_row, ws_col, ws_xpixel: 0, ws_ypixel: 0 })
+}

@@ -1,0 +1,179 @@
+//! How `top` looks. Everything fits in 80 columns by 24 rows.
+
+use ratatui::Frame;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::style::{Style, Stylize};
+use ratatui::text::{Line, Text};
+use ratatui::widgets::{Block, Borders, List, ListState, Paragraph, Row, Table, TableState, Wrap};
+use rtemux_protocol::Escaped;
+use rtemux_protocol::report::PortReport;
+
+use super::board::{Board, Rates};
+use super::traffic::Traffic;
+use super::{Screen, Top};
+use crate::decode::count;
+use crate::monitor::transcript::Kind;
+use crate::status::{self, detail};
+
+/// Each modem signal's letter in the table.
+const SIGNALS: [(&str, char); 6] =
+    [("DTR", 'T'), ("RTS", 'R'), ("DSR", 'S'), ("CTS", 'C'), ("DCD", 'D'), ("RI", 'I')];
+
+/// The rows under the table that are about the chosen port.
+const SUMMARY_ROWS: u16 = 5;
+
+pub fn draw(frame: &mut Frame, top: &Top) {
+    let board = &top.board;
+    let message = match &top.screen {
+        Screen::Settings(typed) if board.message.is_empty() => format!("Set: {typed}"),
+        _ => board.message.clone(),
+    };
+    let message = Escaped(message).to_string();
+    let length = u16::try_from(Line::raw(&message).width()).unwrap_or(u16::MAX);
+    let message_rows = (length / frame.area().width.max(1)).min(3) + 1;
+    let [title, body, message_area, keys] = frame.area().layout(&Layout::vertical([
+        Length(1),
+        Fill(1),
+        Length(message_rows),
+        Length(1),
+    ]));
+
+    frame.render_widget(Line::raw(totals(board)).bold(), title);
+    match (&top.screen, board.port(), &board.link) {
+        (_, _, Err(error)) => {
+            let text = format!("\nWaiting for the daemon: {}", Escaped(format!("{error:#}")));
+            frame.render_widget(Paragraph::new(text).wrap(Wrap { trim: false }), body);
+        }
+        (Screen::Traffic(traffic), ..) => draw_traffic(frame, body, traffic),
+        (_, None, _) => frame.render_widget(Text::raw("\nThe daemon has no ports."), body),
+        (Screen::Detail { scroll }, Some(port), _) => {
+            let lines = detail::lines(port);
+            let scroll = lines.len().saturating_sub(body.height.into()).min(*scroll);
+            frame.render_widget(Text::from_iter(lines.into_iter().skip(scroll)), body);
+        }
+        (Screen::Queue { ticket }, Some(port), _) => draw_queue(frame, body, port, *ticket),
+        (Screen::Ports | Screen::Settings(_), Some(port), _) => {
+            let [table, below] = body.layout(&Layout::vertical([Fill(1), Length(SUMMARY_ROWS)]));
+            draw_ports(frame, table, board);
+            let title = format!("{} on {}", port.lu, Escaped(&port.device));
+            frame.render_widget(Paragraph::new(summary(port)).block(ruled(&title)), below);
+        }
+    }
+    frame.render_widget(Paragraph::new(message).wrap(Wrap { trim: false }).bold(), message_area);
+    if matches!(top.screen, Screen::Settings(_)) && length < message_area.width {
+        frame.set_cursor_position((length, message_area.y));
+    }
+    frame.render_widget(Line::raw(top.screen.keys()).reversed(), keys);
+}
+
+fn totals(board: &Board) -> String {
+    let mut parts = vec![count(board.ports.len() as u64, "port")];
+    for state in ["busy", "stream", "held", "absent", "failed", "down"] {
+        let ports = board.ports.iter().filter(|port| port.state() == state).count();
+        parts.extend((ports > 0).then(|| format!("{ports} {state}")));
+    }
+    let total = |of: fn(&Rates) -> u64| short(board.rates.values().map(of).sum());
+    let (input, output) = (total(|rates| rates.input), total(|rates| rates.output));
+    format!("rtemux: {}; bytes/s {input} in, {output} out", parts.join(", "))
+}
+
+fn draw_ports(frame: &mut Frame, area: Rect, board: &Board) {
+    let longest_name = board.ports.iter().flat_map(|port| &port.name).map(String::len).max();
+    let name_width = longest_name.unwrap_or(0).clamp(4, (area.width / 8).max(4).into()) as u16;
+    let widths = [3, name_width, 8, 10, 6, 3, 5, 5, 4, 6].map(Length).into_iter().chain([Fill(1)]);
+    let heading = [
+        " LU", "NAME", "DRIVER", "LINE", "STATE", "QUE", " IN/s", "OUT/s", " ERR", "MODEM",
+        "HOLDER",
+    ];
+    let rows = board
+        .ports
+        .iter()
+        .map(|port| row(port, board.rates.get(&port.lu).copied().unwrap_or_default()));
+    let table = Table::new(rows, widths)
+        .header(Row::new(heading).underlined())
+        .row_highlight_style(Style::new().reversed());
+    frame.render_stateful_widget(
+        table,
+        area,
+        &mut TableState::new().with_selected(board.position()),
+    );
+}
+
+fn row(port: &PortReport, rates: Rates) -> Row<'_> {
+    let line = &port.line;
+    let errors = detail::mishaps(&line.counters).iter().map(|&(times, _)| times).sum();
+    let is_on = |signal| line.signals.iter().any(|name| name == signal);
+    let locker = port.units.iter().find_map(|unit| unit.locked_by.as_ref());
+    let row = Row::new([
+        format!("{:>3}", port.lu.0),
+        Escaped(port.name.as_deref().unwrap_or_default()).to_string(),
+        Escaped(&line.driver).to_string(),
+        status::speed_and_format(line),
+        port.state().into(),
+        format!("{:>3}", line.queued.min(999)),
+        format!("{:>5}", short(rates.input)),
+        format!("{:>5}", short(rates.output)),
+        format!("{:>4}", short(errors)),
+        SIGNALS.iter().map(|&(signal, letter)| if is_on(signal) { letter } else { '-' }).collect(),
+        port.holder.as_ref().or(locker).map(|who| Escaped(who).to_string()).unwrap_or_default(),
+    ]);
+    match port.state() {
+        "down" | "failed" | "absent" => row.red(),
+        "held" => row.yellow(),
+        "idle" => row,
+        _ => row.green(),
+    }
+}
+
+fn summary(port: &PortReport) -> Text<'_> {
+    let line = &port.line;
+    let signals = detail::or_none(line.signals.join(" "));
+    let mut lines = status::remarks(port);
+    lines.push(format!("Signals on: {signals}; flow: {}", detail::flow(line).join("; ")));
+    lines.push(format!("Errors: {}", detail::errors(&line.counters).join(", ")));
+    lines.extend(line.queue.iter().map(detail::request));
+    lines.iter().map(|line| Escaped(line).to_string()).collect()
+}
+
+fn draw_queue(frame: &mut Frame, area: Rect, port: &PortReport, ticket: Option<u64>) {
+    let queue = &port.line.queue;
+    let title = format!("{} has {}", port.lu, count(port.line.queued as u64, "request"));
+    let list = List::new(queue.iter().map(|request| Escaped(detail::request(request)).to_string()))
+        .block(ruled(&title))
+        .highlight_symbol("> ")
+        .highlight_style(Style::new().reversed());
+    let chosen = queue.iter().position(|request| Some(request.ticket) == ticket);
+    frame.render_stateful_widget(list, area, &mut ListState::default().with_selected(chosen));
+}
+
+fn draw_traffic(frame: &mut Frame, area: Rect, traffic: &Traffic) {
+    let height = usize::from(area.height.saturating_sub(1));
+    let first = (traffic.rows.len() - traffic.below).saturating_sub(height);
+    let rows = traffic.rows.iter().skip(first).take(height).map(|row| {
+        let line = Line::raw(&row.text);
+        match row.kind {
+            Kind::In => line.green(),
+            Kind::Out => line,
+            Kind::Note => line.dim(),
+            Kind::Gap => line.red(),
+        }
+    });
+    let state = if traffic.below == 0 { "following" } else { "held still" };
+    let title = format!("Traffic of {}, {state}", traffic.lu);
+    frame.render_widget(Paragraph::new(Text::from_iter(rows)).block(ruled(&title)), area);
+}
+
+fn ruled(title: &str) -> Block<'static> {
+    Block::new().borders(Borders::TOP).title(format!("{title} "))
+}
+
+/// A number in at most four columns.
+fn short(number: u64) -> String {
+    match number {
+        0..10_000 => number.to_string(),
+        10_000..1_000_000 => format!("{}k", number / 1_000),
+        1_000_000..1_000_000_000 => format!("{}M", number / 1_000_000),
+        _ => format!("{}G", (number / 1_000_000_000).min(999)),
+    }
+}
