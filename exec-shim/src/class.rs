@@ -6,7 +6,7 @@ use crate::exec::written;
 use crate::{Client, Error, Exec, Fields, Length, Lu, Refusal, Reply, Result};
 
 /// The parts of RTE's class word.
-pub(crate) const NO_WAIT: u16 = 1 << 15;
+const NO_WAIT: u16 = 1 << 15;
 const KEEP_RESULT: u16 = 1 << 14;
 const KEEP_NUMBER: u16 = 1 << 13;
 pub(crate) const NUMBER: u16 = KEEP_NUMBER - 1;
@@ -37,7 +37,11 @@ pub struct Get {
 impl Get {
     /// A get from `class`.
     pub fn new(class: Class) -> Self {
-        Self { word: class.0 & NUMBER, members: Fields::op("exec").with("icode", GET) }
+        Self::of_word(class.0 & NUMBER)
+    }
+
+    pub(crate) fn of_word(word: u16) -> Self {
+        Self { word, members: Fields::op("exec").with("icode", GET) }
     }
 
     /// Gives [`Got::Nothing`] instead of waiting.
@@ -183,10 +187,10 @@ impl Client {
     }
 }
 
-fn class_request(word: u16, call: Exec) -> Fields {
+pub(crate) fn class_request(word: u16, call: Exec) -> Fields {
     call.members.with("icode", call.icode + CLASS_FORM).with("class", word)
 }
 
-fn class_in(reply: &mut Fields) -> Result<Class, Refusal> {
+pub(crate) fn class_in(reply: &mut Fields) -> Result<Class, Refusal> {
     Ok(Class(reply.require::<u16>("class")? & NUMBER))
 }

@@ -8,6 +8,9 @@ use rtemux_protocol::ControlWord;
 use crate::client::on;
 use crate::{Condition, Error, Fields, Length, Payload, Refusal, Status, Target};
 
+/// The request code that exists only in its class form, 20.
+pub(crate) const WRITE_READ: u16 = 4;
+
 /// An EXEC call, for [`Client::exec`], [`Client::submit`] or [`Client::send`].
 ///
 /// ```
@@ -26,7 +29,7 @@ pub struct Exec {
 }
 
 impl Exec {
-    fn new(icode: u16, target: impl Into<Target>) -> Self {
+    pub(crate) fn new(icode: u16, target: impl Into<Target>) -> Self {
         Self { icode, members: on("exec", target).with("icnwd", 0) }
     }
 
@@ -58,7 +61,7 @@ impl Exec {
     /// A message to whichever program gets from the class that it is submitted to: RTE's class
     /// write/read on LU 0.
     pub fn message(bytes: impl Into<Vec<u8>>) -> Self {
-        Self::new(4, 0).carrying(Payload::Bytes(bytes.into()))
+        Self::new(WRITE_READ, 0).carrying(Payload::Bytes(bytes.into()))
     }
 
     /// Sets the function code, bits 10 to 6 of the control word.
@@ -96,7 +99,7 @@ impl Exec {
         self.with("p1", first).with("p2", second)
     }
 
-    fn carrying(self, payload: Payload) -> Self {
+    pub(crate) fn carrying(self, payload: Payload) -> Self {
         Self { members: self.members.with_payload(payload), ..self }
     }
 

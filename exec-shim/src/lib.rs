@@ -19,6 +19,9 @@
 
 #![warn(missing_docs)]
 
+// How words and characters share an integer is settled for little-endian machines only.
+#[cfg(target_endian = "little")]
+mod c;
 mod class;
 mod client;
 mod connection;

@@ -1,0 +1,281 @@
+! RTE's EXEC, ABREG, RMPAR, LDVR5 and LURQ for gfortran programs, served by the rtemux daemon.
+!
+!     gfortran rte.f90 prog.f -lrtexec
+!
+! A parameter may be an integer of any kind, and a buffer may be anything. This module only says
+! what each one is; librtexec checks them and does the work.
+module rte
+  use, intrinsic :: iso_c_binding
+  use, intrinsic :: iso_fortran_env, only: int16, int32, int64, real32, real64
+  implicit none
+  private
+  public :: exec, execf, abreg, rmpar, ldvr5, lurq
+  public :: rteerr, rtemsg, rtepri, rtelu, rte_registers
+
+  ! What EXECF returns. It can be assigned to a REAL that shares its storage with two INTEGER*2,
+  ! or to a DOUBLE PRECISION that shares it with two default integers.
+  type :: rte_registers
+    integer :: a, b
+  contains
+    procedure, private, pass(registers) :: to_real, to_double
+    generic :: assignment(=) => to_real, to_double
+  end type
+
+  ! From here to the end of the interface block is rtexec.h again.
+  integer(c_int), parameter :: arg_absent = 0, arg_bytes = 2, arg_int16 = 3, arg_int32 = 4, &
+                               arg_int64 = 5, arg_unusable = -1
+  integer(c_size_t), parameter :: unknown = -1
+
+  type, bind(c) :: rte_arg
+    type(c_ptr) :: address = c_null_ptr
+    integer(c_size_t) :: size = unknown
+    integer(c_long_long) :: value = 0
+    integer(c_int) :: kind = arg_absent
+  end type
+
+  type, bind(c) :: rte_regs
+    integer(c_int) :: a, b
+  end type
+
+  interface
+    type(rte_regs) function rte_exec(count, arguments) bind(c)
+      import
+      integer(c_size_t), value :: count
+      type(rte_arg) :: arguments(*)
+    end function
+
+    type(rte_regs) function rte_lurq(count, arguments) bind(c)
+      import
+      integer(c_size_t), value :: count
+      type(rte_arg) :: arguments(*)
+    end function
+
+    type(rte_regs) function rte_abreg() bind(c)
+      import
+    end function
+
+    pure type(c_ptr) function rte_error() bind(c)
+      import
+    end function
+
+    type(c_ptr) function rte_message() bind(c)
+      import
+    end function
+
+    subroutine rte_priority(priority) bind(c)
+      import
+      integer(c_int), value :: priority
+    end subroutine
+
+    subroutine rte_rmpar(parameters) bind(c)
+      import
+      integer(c_int), intent(out) :: parameters(5)
+    end subroutine
+
+    integer(c_size_t) function strlen(string) bind(c)
+      import
+      type(c_ptr), value :: string
+    end function
+  end interface
+
+contains
+
+  subroutine exec(icode, p1, p2, p3, p4, p5, p6)
+    class(*), dimension(..), target :: icode
+    class(*), dimension(..), target, optional :: p1, p2, p3, p4, p5, p6
+    type(rte_arg) :: arguments(7)
+    type(rte_regs) :: left_for_abreg
+
+    arguments = [described(icode), described(p1), described(p2), described(p3), &
+                 described(p4), described(p5), described(p6)]
+    left_for_abreg = rte_exec(size(arguments, kind=c_size_t), arguments)
+  end subroutine
+
+  ! EXEC as a function, since Fortran does not let one name be both.
+  type(rte_registers) function execf(icode, p1, p2, p3, p4, p5, p6)
+    class(*), dimension(..), target :: icode
+    class(*), dimension(..), target, optional :: p1, p2, p3, p4, p5, p6
+    type(rte_regs) :: registers
+
+    call exec(icode, p1, p2, p3, p4, p5, p6)
+    registers = rte_abreg()
+    execf = rte_registers(registers%a, registers%b)
+  end function
+
+  subroutine lurq(option, lus, count)
+    class(*), dimension(..), target :: option
+    class(*), dimension(..), target, optional :: lus, count
+    type(rte_arg) :: arguments(3)
+    type(rte_regs) :: left_for_abreg
+
+    arguments = [described(option), described(lus), described(count)]
+    left_for_abreg = rte_lurq(size(arguments, kind=c_size_t), arguments)
+  end subroutine
+
+  ! The A and B registers, as the last EXEC or LURQ left them.
+  subroutine abreg(ia, ib)
+    class(*), intent(inout) :: ia, ib
+    type(rte_regs) :: registers
+
+    registers = rte_abreg()
+    call store(ia, registers%a)
+    call store(ib, registers%b)
+  end subroutine
+
+  ! The first five parameters of the command line.
+  subroutine rmpar(parameters)
+    class(*), intent(inout) :: parameters(:)
+    integer(c_int) :: values(5)
+    integer :: n
+
+    call rte_rmpar(values)
+    do n = 1, min(size(parameters), size(values))
+      call store(parameters(n), values(n))
+    end do
+  end subroutine
+
+  ! The parameter of function 25B that attaches the driver for HP 264x terminals.
+  subroutine ldvr5(iaddr)
+    class(*), intent(inout) :: iaddr
+
+    call store(iaddr, 5_c_int)
+  end subroutine
+
+  ! Whether the last call, which had its no-abort bit set, took the error return.
+  pure logical function rteerr()
+    rteerr = c_associated(rte_error())
+  end function
+
+  ! Why the last call failed, timed out or was refused.
+  subroutine rtemsg(text)
+    character(*), intent(out) :: text
+    character(kind=c_char), pointer :: characters(:)
+    integer :: n
+
+    call c_f_pointer(rte_message(), characters, [strlen(rte_message())])
+    text = ''
+    do n = 1, min(len(text), size(characters))
+      text(n:n) = characters(n)
+    end do
+  end subroutine
+
+  ! Sets the place of the program's requests in their queues: 1 goes first; the default is 99.
+  subroutine rtepri(priority)
+    class(*), intent(in) :: priority
+
+    call rte_priority(loaded(priority))
+  end subroutine
+
+  ! Stands for an LU in a control word, which by itself has no room for one above 63.
+  integer function rtelu(lu)
+    class(*), intent(in) :: lu
+
+    rtelu = ishft(loaded(lu), 16)
+  end function
+
+  subroutine to_real(reg, registers)
+    real(real32), intent(out) :: reg
+    class(rte_registers), intent(in) :: registers
+
+    reg = transfer([transfer(registers%a, 0_int16), transfer(registers%b, 0_int16)], reg)
+  end subroutine
+
+  subroutine to_double(reg, registers)
+    real(real64), intent(out) :: reg
+    class(rte_registers), intent(in) :: registers
+
+    reg = transfer(int([registers%a, registers%b], int32), reg)
+  end subroutine
+
+  type(rte_arg) function described(x) result(argument)
+    class(*), dimension(..), target, optional :: x
+
+    argument = rte_arg()
+    if (.not. present(x)) return
+    if (size(x) == 0) return
+    select rank (x)
+    rank (0)
+      argument = elements(x, x, 1)
+    rank (1)
+      argument = elements(x(1), x(size(x)), size(x))
+    rank (2)
+      argument = elements(x(1, 1), x(size(x, 1), size(x, 2)), size(x))
+    rank (3)
+      argument = elements(x(1, 1, 1), x(size(x, 1), size(x, 2), size(x, 3)), size(x))
+    rank (*)
+      argument = elements(x(1), x(1), 1)
+      argument%size = unknown
+    rank default
+      argument%kind = arg_unusable
+    end select
+  end function
+
+  type(rte_arg) function elements(first, last, count) result(argument)
+    class(*), target :: first, last
+    integer, intent(in) :: count
+    integer(c_size_t) :: width
+
+    argument = rte_arg(address=address_of(first), kind=arg_bytes)
+    width = storage_size(first) / 8
+    select type (first)
+    type is (integer(int16))
+      argument%kind = arg_int16
+    type is (integer(int32))
+      argument%kind = arg_int32
+    type is (integer(int64))
+      argument%kind = arg_int64
+    type is (character(*))
+      width = len(first)
+      argument%size = width
+    end select
+
+    ! One number may be the start of a longer buffer: IBUF(N), or a dummy declared IBUF(1).
+    if (count == 1) return
+    argument%size = count * width
+    if (distance(first, last) /= (count - 1) * width) argument%kind = arg_unusable
+  end function
+
+  type(c_ptr) function address_of(x)
+    type(*), target :: x
+
+    address_of = c_loc(x)
+  end function
+
+  integer(c_intptr_t) function distance(from, to)
+    class(*), target :: from, to
+
+    distance = transfer(address_of(to), distance) - transfer(address_of(from), distance)
+  end function
+
+  integer(c_int) function loaded(x)
+    class(*), intent(in) :: x
+
+    select type (x)
+    type is (integer(int16))
+      loaded = x
+    type is (integer(int32))
+      loaded = x
+    type is (integer(int64))
+      loaded = int(x, c_int)
+    class default
+      error stop 'RTEPRI and RTELU take an integer'
+    end select
+  end function
+
+  subroutine store(x, value)
+    class(*), intent(inout) :: x
+    integer(c_int), intent(in) :: value
+
+    select type (x)
+    type is (integer(int16))
+      x = transfer(value, x)
+    type is (integer(int32))
+      x = value
+    type is (integer(int64))
+      x = value
+    class default
+      error stop 'ABREG, RMPAR and LDVR5 take integer variables'
+    end select
+  end subroutine
+
+end module

@@ -1,0 +1,82 @@
+//! The exported symbols.
+
+use std::ffi::{c_char, c_int};
+use std::{ptr, slice};
+
+use super::argument::{Argument, RawArgument};
+use super::{Registers, exec, lurq, program, rmpar};
+
+/// `EXEC`.
+///
+/// # Safety
+///
+/// `arguments` points to `count` arguments, each fit for [`Argument::new`].
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rte_exec(count: usize, arguments: *const RawArgument) -> Registers {
+    // SAFETY: the caller's promise.
+    let arguments = unsafe { first(count, arguments) };
+    program::call(arguments[0].has(exec::NO_ABORT), |program| exec::call(program, arguments))
+}
+
+/// `LURQ`.
+///
+/// # Safety
+///
+/// As for [`rte_exec`].
+#[unsafe(no_mangle)]
+unsafe extern "C" fn rte_lurq(count: usize, arguments: *const RawArgument) -> Registers {
+    // SAFETY: the caller's promise.
+    let arguments = unsafe { first(count, arguments) };
+    program::call(arguments[0].has(lurq::NO_ABORT), |program| lurq::call(program, arguments))
+}
+
+/// `RMPAR`.
+#[unsafe(no_mangle)]
+extern "C" fn rte_rmpar(parameters: Option<&mut [c_int; 5]>) {
+    let values = program::or_abort(|| rmpar::parse(std::env::args_os().skip(1)));
+    if let Some(parameters) = parameters {
+        *parameters = values;
+    }
+}
+
+/// `ABREG`.
+#[unsafe(no_mangle)]
+extern "C" fn rte_abreg() -> Registers {
+    program::inspect(|program| program.registers).unwrap_or_default()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rte_error() -> *const c_char {
+    let code = program::inspect(|program| program.error.as_ref().map(|code| code.as_ptr()));
+    code.flatten().unwrap_or(ptr::null())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rte_message() -> *const c_char {
+    program::inspect(|program| program.message.as_ptr()).unwrap_or(c"".as_ptr())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rte_priority(priority: c_int) {
+    let priority = u16::try_from(priority.clamp(1, i16::MAX.into())).ok();
+    program::inspect(|program| program.priority = priority);
+}
+
+/// The first `N` arguments, of which those not given are absent.
+///
+/// # Safety
+///
+/// As for [`rte_exec`].
+unsafe fn first<const N: usize>(count: usize, arguments: *const RawArgument) -> [Argument; N] {
+    let given = match arguments.is_null() {
+        true => &[],
+        // SAFETY: the caller's promise.
+        false => unsafe { slice::from_raw_parts(arguments, count.min(N)) },
+    };
+    let mut all = [Argument::ABSENT; N];
+    for (argument, raw) in all.iter_mut().zip(given) {
+        // SAFETY: the caller's promise; the arguments do not outlive its call.
+        *argument = unsafe { Argument::new(raw) };
+    }
+    all
+}
