@@ -1,0 +1,60 @@
+#!/usr/bin/env python3
+"""Put a question to a terminal and print the answer: ask.py 41 'NAME? '
+
+The request socket needs no library: it takes one JSON object a line, and answers likewise.
+"""
+
+import base64
+import json
+import os
+import socket
+import sys
+from typing import Any
+
+READ, WRITE = 1, 2
+WITH_ECHO = 0o400
+TIMED_OUT = 0o20
+
+
+def connect() -> socket.socket:
+    """Find the daemon: where RTEMUX_SOCKET says, or else the system's, or else the user's."""
+    if named := os.environ.get("RTEMUX_SOCKET"):
+        paths = [named]
+    else:
+        runtime_directories = filter(None, ["/run", os.environ.get("XDG_RUNTIME_DIR")])
+        paths = [f"{directory}/rtemux/exec.sock" for directory in runtime_directories]
+    for path in paths:
+        connection = socket.socket(socket.AF_UNIX)
+        if connection.connect_ex(path) == 0:
+            return connection
+        connection.close()
+    sys.exit(f"cannot reach rtemuxd at {' or '.join(paths)}")
+
+
+def ask(lu: int | str, question: str) -> bytes:
+    """Write the question with no line end, and read one record."""
+    with connect() as connection, connection.makefile("rwb") as stream:
+
+        def call(**members: int | str) -> dict[str, Any]:
+            stream.write(json.dumps({"op": "exec", "lu": lu, **members}).encode() + b"\n")
+            stream.flush()
+            if not (line := stream.readline()):
+                sys.exit("rtemuxd hung up")
+            reply: dict[str, Any] = json.loads(line)
+            if error := reply.get("error"):
+                sys.exit(f"{error['code']}: {error['message']}")
+            if reply["a"] & TIMED_OUT:
+                sys.exit(reply["reason"])
+            return reply
+
+        call(icode=WRITE, icnwd=0, text=question + "_", timeout="60s")
+        answer = call(icode=READ, icnwd=WITH_ECHO, len=-80, encoding="base64", timeout="60s")
+        return base64.b64decode(answer.get("base64", ""))
+
+
+if __name__ == "__main__":
+    match sys.argv:
+        case [_, lu, question]:
+            sys.stdout.buffer.write(ask(int(lu) if lu.isdigit() else lu, question) + b"\n")
+        case _:
+            sys.exit("usage: ask.py LU QUESTION")
