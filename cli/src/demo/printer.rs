@@ -1,17 +1,112 @@
-//! A scene of the demo.
+//! A slow printer that is never overrun, and one IOCB on both paper and a screen.
 
+use std::sync::mpsc;
+use std::time::Instant;
+
+use anyhow::{Context, ensure};
+use rtemux_terminals::printer::{Handshake, SlowPrinter};
+use rtexec::Fields;
+
+use super::far_end::PATIENCE;
 use super::{Scene, Stage};
+use crate::iocs::Report;
+use crate::link::Link;
 
-pub const SCENE: Scene = Scene { title: "printer", ports, play, suggestions };
+pub const SCENE: Scene =
+    Scene { title: "A slow printer and a screen on Solar's DRVC14", ports, play, suggestions };
 
-fn ports(_: &Stage) -> String {
-    String::new()
+const PRINTER: u8 = 30;
+const SCREEN: u8 = 31;
+
+/// A Diablo 1620's buffer, and twenty times its speed.
+const BUFFER: usize = 158;
+const CHARACTERS_PER_SECOND: u32 = 900;
+
+fn ports(stage: &Stage) -> String {
+    let port = |lu, name: &str, peripheral: &str| {
+        stage.port(lu)
+            + &format!("name = {name:?}\ndriver = \"drvc14\"\nperipheral = {peripheral:?}\n")
+    };
+    port(PRINTER, "diablo", "diablo") + &port(SCREEN, "vdt15", "vdt15")
 }
 
-fn play(_: &mut Stage) -> anyhow::Result<()> {
+fn play(stage: &mut Stage) -> anyhow::Result<()> {
+    let narrator = &stage.narrator;
+    let mut link = stage.connect()?;
+    let listing: String =
+        (1..=20).map(|n| format!("\r\n{n:>4} SQUARED IS {:>4} ......", n * n)).collect();
+    let length = listing.len();
+
+    narrator.say(format_args!(
+        "LU {PRINTER} is a model of a daisy wheel with room for {BUFFER} characters. With no flow\n\
+         control, a listing of {length} comes faster than it can print:"
+    ))?;
+    link.set(PRINTER, Fields::new().with("flow-out", "none"))?;
+    print(stage, &mut link, &listing)?;
+
+    narrator.say("With ETX/ACK the daemon sends a block, then waits until it has been printed:")?;
+    link.set(PRINTER, Fields::new().with("flow-out", "etx-ack"))?;
+    let printer = print(stage, &mut link, &listing)?;
+    ensure!(printer.paper() == listing.as_bytes(), "the printer was overrun");
+
+    narrator.say("One IOCB, in red at line 5, column 10, suits both the paper and a screen:")?;
+    let total = Fields::new().with("line", 5).with("column", 10).with("foreground", "red");
+    for (lu, end) in [(PRINTER, "\x1bA\r\nTOTAL"), (SCREEN, "\x1b=$)TOTAL")] {
+        let (mut device, mut tap) = (stage.far_end(lu)?, stage.tap(lu)?);
+        narrator.call(format_args!("IOCS 'B0 on LU {lu}, \"<CR><LF>TOTAL\""))?;
+        write(&mut link, lu, total.clone().with("text", "\r\nTOTAL"))?;
+        device.expect(end.as_bytes())?;
+        tap.show(narrator)?;
+    }
+
+    let kept = stage.far_end(PRINTER)?.run(new_printer(), |printer, input| {
+        printer.tear_off();
+        step(printer, input)
+    });
+    stage.keep(kept);
     Ok(())
 }
 
+/// Prints `listing`, and gives the printer back once it has stopped.
+fn print(stage: &Stage, link: &mut Link, listing: &str) -> anyhow::Result<SlowPrinter> {
+    let (length, (stopped, has_stopped)) = (listing.len() as u64, mpsc::sync_channel(1));
+    let running = stage.far_end(PRINTER)?.run(new_printer(), move |printer, input| {
+        let answer = step(printer, input);
+        if printer.paper().len() as u64 + printer.overruns() >= length {
+            // Once is enough.
+            let _ = stopped.try_send(());
+        }
+        answer
+    });
+    stage.narrator.call(format_args!("IOCS 'A0 on LU {PRINTER}, the listing"))?;
+    stage.narrator.show("", write(link, PRINTER, Fields::new().with("text", listing))?)?;
+    has_stopped.recv_timeout(PATIENCE).context("the printer did not get the whole listing")?;
+
+    let printer = running.finish()?;
+    let (printed, lost, blocks) = (printer.paper().len(), printer.overruns(), printer.holds());
+    let account = format!("{printed} printed, {lost} lost, {blocks} blocks acknowledged");
+    stage.narrator.show("printer", account)?;
+    Ok(printer)
+}
+
+fn new_printer() -> SlowPrinter {
+    SlowPrinter::new(Handshake::EtxAck, BUFFER, CHARACTERS_PER_SECOND)
+}
+
+fn step(printer: &mut SlowPrinter, input: &[u8]) -> Vec<u8> {
+    printer.receive(Instant::now(), input);
+    printer.take_output()
+}
+
+fn write(link: &mut Link, lu: u8, members: Fields) -> anyhow::Result<String> {
+    let patience = humantime::format_duration(PATIENCE).to_string();
+    let iocb = members.with("op", "iocs").with("function", "write").with("timeout", patience);
+    link.request(iocb.with("lu", lu))?.parse::<Report>()?.summary()
+}
+
 fn suggestions(_: &Stage) -> Vec<(String, &'static str)> {
-    Vec::new()
+    vec![
+        (format!("seq 2000 | rtemux write {PRINTER}"), "keep the slow printer busy"),
+        (format!("rtemux iocs {SCREEN} cursor 5 10"), "move a screen's cursor"),
+    ]
 }
