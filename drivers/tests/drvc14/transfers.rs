@@ -120,11 +120,12 @@ fn an_input_times_out_with_wdg_and_what_it_had() {
 fn a_killed_output_stops_and_says_how_much_went_out() {
     let mut bench = slow_line();
     let write = bench.call("iocs", output(&"x".repeat(1000)));
-    let waiting = bench.call("iocs", function("clear"));
+    let waiting = bench.call("iocs", json!({ "function": "write", "line": 1, "text": "\r\nA" }));
     bench.wait(secs(1));
     bench.cancel(waiting);
     bench.cancel(write);
-    assert_eq!(ending(&bench.reply(waiting)), (0x6000, "killed"));
+    let reply = bench.reply(waiting);
+    assert_eq!((ending(&reply), &reply["count"]), ((0x6000, "killed"), &json!(0)));
     let reply = bench.reply(write);
     assert_eq!(ending(&reply), (0x6000, "killed"));
     bench.wait(secs(20));
@@ -201,8 +202,34 @@ fn a_bad_iocb_gives_6000_and_names_the_cause() {
 }
 
 #[test]
+fn any_mixture_of_members_gets_a_status_word() {
+    let mut random = fastrand::Rng::with_seed(1987);
+    let names = ["count", "stop", "extension", "position", "line", "column", "foreground"];
+    let values = json!([0, 1, 2, 24, 80, 255, 0x050a, 0x8100, -1, 1e30, "", "'", "é", [], [0], {}]);
+    let mut accepted = 0;
+    for codper in 0..=12 {
+        let mut bench = port_with(json!({ "peripheral": codper, "timeout": "5s" }));
+        for _ in 0..300 {
+            let text = random.bool().then_some("\r\n\x0cA");
+            let mut iocb = json!({ "function": random.u8(0x40..), "text": text });
+            for name in random.choose_multiple(names, 2).into_iter().take(random.usize(..=2)) {
+                iocb[name] = random.choice(values.as_array().unwrap()).unwrap().clone();
+            }
+            let reply = bench.iocs(iocb);
+            let (status, cause) = ending(&reply);
+            assert!(matches!(
+                (status, cause),
+                (0, "") | (0x6000, "bad-iocb") | (0x4004, "timeout")
+            ));
+            accepted += usize::from(status == 0);
+        }
+    }
+    assert!(accepted > 50, "only {accepted} IOCBs were good");
+}
+
+#[test]
 fn plain_exec_requests_are_a_teletypes_records() {
-    let mut bench = port("vdt15");
+    let mut bench = port_with(json!({ "peripheral": "vdt15", "on-timeout": "down" }));
     assert!(bench.exec(write("HELLO")).fields.is_empty());
     bench.write("NAME? _");
     bench.expect("HELLO\r\nNAME? ");

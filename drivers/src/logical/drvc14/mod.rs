@@ -121,11 +121,13 @@ impl Driver for Drvc14 {
 
     fn take_fault(&mut self, cx: &mut Context, fault: Fault) {
         let message = format!("the input was abandoned: {fault}");
-        if fault == Fault::Break {
-            cx.raise(Condition::BREAK);
-        }
         if self.iocb.is_some() {
             end_badly(cx, fault.into(), &message);
+        } else if fault == Fault::Break {
+            // A key that the typist meant to press must not put the port down.
+            cx.raise(Condition::BREAK | Condition::TIME_OUT);
+            cx.explain(message);
+            cx.finish();
         } else {
             cx.fail(message);
         }
@@ -164,7 +166,7 @@ impl Driver for Drvc14 {
         if completion.fields.get("status").is_none() {
             completion.fields.extend(status::translate(completion));
         }
-        if completion.log > 0 || !completion.status.has(Condition::FLUSH) {
+        if completion.log > 0 || completion.fields.get("cause").is_none() {
             completion.log += iocb.filtered as u16;
         }
         completion.fields.set("count", completion.log);
