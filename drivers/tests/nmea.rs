@@ -40,3 +40,16 @@ fn the_checksum_can_be_optional_but_never_wrong() {
     bench.send("$PMTK220,1000*00\r\n$IIMTW,17.5,C\r\n");
     assert_eq!(bench.exec(read(-82)).data.unwrap(), b"IIMTW,17.5,C");
 }
+
+#[test]
+fn the_walk_through_quotes_the_code_as_it_is() {
+    let sources = [
+        include_str!("../src/logical/nmea.rs"),
+        include_str!("../src/logical/registry.rs"),
+        include_str!("nmea.rs"),
+    ];
+    let page = include_str!("../../docs/writing-a-driver.md");
+    let blocks = page.split("```rust\n").skip(1).filter_map(|rest| rest.split("```").next());
+    let found = blocks.inspect(|block| assert!(sources.concat().contains(block), "{block}"));
+    assert_eq!(found.count(), 7);
+}
