@@ -49,6 +49,13 @@ impl Record {
         self.surplus > 0
     }
 
+    /// Drops everything, and says how many bytes that was, the surplus included.
+    pub(crate) fn discard(&mut self) -> u64 {
+        let count = self.bytes.len() + self.surplus;
+        self.clear();
+        count as u64
+    }
+
     pub(crate) fn take(&mut self) -> Vec<u8> {
         self.surplus = 0;
         std::mem::take(&mut self.bytes)

@@ -35,6 +35,9 @@ pub const PATIENCE: Duration = Duration::from_secs(3600);
 /// A port that asks to be woken this many times at one instant would spin in the daemon.
 const SPIN_LIMIT: usize = 10_000;
 
+/// Ends that take this many turns at one instant are answering each other for ever.
+const TURN_LIMIT: usize = 1_000_000;
+
 /// How many times its usual number of seeds a seeded test should try: `$RTEMUX_TEST_EFFORT`, or 1.
 pub fn effort() -> usize {
     std::env::var("RTEMUX_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap())
@@ -201,7 +204,8 @@ impl<F: FarEnd> Bench<F> {
 
     /// Runs both ends until neither has anything to do at this instant.
     fn run(&mut self) {
-        while self.serve_port() | self.serve_far_end() {}
+        let settled = (0..TURN_LIMIT).any(|_| !(self.serve_port() | self.serve_far_end()));
+        assert!(settled, "the two ends never rest: {}", self.describe());
     }
 
     /// One turn of the daemon's loop.

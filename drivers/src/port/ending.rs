@@ -71,10 +71,11 @@ impl Port {
     }
 
     /// Puts keys that a read had gathered back in the type-ahead, for the next read to find.
-    pub(super) fn return_record(&mut self, job: &mut Job) {
-        if job.request.subchannel == 0 {
-            self.typeahead.unread(&job.record.take());
-        }
+    fn return_record(&mut self, job: &mut Job) {
+        let returned = if job.request.subchannel == 0 { job.record.bytes() } else { &[] };
+        self.typeahead.unread(returned);
+        let returned = returned.len() as u64;
+        self.counters.dropped += job.record.discard() - returned;
     }
 
     /// Acts on what the driver has decided about the request in progress.
@@ -90,7 +91,7 @@ impl Port {
                 if let Some(mut job) = self.interrupt(Abort::TimedOut) {
                     if self.settings().down_on_timeout {
                         // The read is to be tried again, and what it has so far is damaged.
-                        self.counters.dropped += job.record.take().len() as u64;
+                        self.counters.dropped += job.record.discard();
                     }
                     self.time_out(job, reason);
                 }
@@ -130,8 +131,9 @@ impl Port {
     }
 
     pub(super) fn refuse_active(&mut self, error: Error) {
-        if let Some(job) = self.deactivate() {
+        if let Some(mut job) = self.deactivate() {
             self.forget_remarks();
+            self.return_record(&mut job);
             self.refuse(job, error);
         }
     }

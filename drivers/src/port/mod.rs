@@ -13,6 +13,7 @@ mod schedule;
 mod stream;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::Instant;
 
 use rtemux_protocol::report::Counters;
@@ -36,6 +37,10 @@ use stream::Stream;
 
 pub use queue::{QUEUE_BYTE_LIMIT, QUEUE_LIMIT};
 pub use saved::SavedPort;
+
+/// How often a driver's timer may fire in one call. One that keeps asking for no time at all then
+/// waits for the next, and cannot stop the other ports.
+const TIMER_TURNS: usize = 16;
 
 /// Something that the port's owner must do.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -276,13 +281,14 @@ impl Port {
     /// Does everything that can be done without news from outside. Every entry point ends here.
     fn advance(&mut self, now: Instant) {
         self.now = now;
+        let mut timer_turns = 0..TIMER_TURNS;
         // Each step says whether it did anything; an earlier one then gets another look first.
         while self.settle_verdict()
             || self.pass_mark()
             || self.feed_read()
             || self.notice_drain()
             || self.continue_control()
-            || self.run_driver_timer()
+            || self.run_driver_timer(&mut timer_turns)
             || self.expire_request()
             || self.expire_call()
             || self.apply_change()
@@ -309,10 +315,12 @@ impl Port {
         result
     }
 
-    fn run_driver_timer(&mut self) -> bool {
-        let now = self.now;
-        let due = !self.is_streaming() && self.work.timer.take_if(|at| *at <= now).is_some();
+    fn run_driver_timer(&mut self, turns: &mut Range<usize>) -> bool {
+        let due = self.work.timer.is_some_and(|at| at <= self.now)
+            && !self.is_streaming()
+            && turns.next().is_some();
         if due {
+            self.work.timer = None;
             self.drive(|driver, cx| driver.timer(cx));
         }
         due

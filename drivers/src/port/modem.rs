@@ -151,7 +151,7 @@ impl Port {
     /// Ends a transfer that has met the failed line. If the port stays up, a read sees end of tape.
     pub(super) fn fail_for_bad_line(&mut self, mut job: Job) {
         self.work.condition |= Condition::FLUSH | Condition::BAD_LINE;
-        self.counters.dropped += job.record.take().len() as u64;
+        self.counters.dropped += job.record.discard();
         if job.request.is_read() && !self.settings().down_on_timeout {
             self.work.condition |= Condition::END_OF_TAPE;
             self.complete(job, Completion::default());

@@ -113,6 +113,15 @@ fn what_a_cancelled_read_had_goes_to_the_next() {
 }
 
 #[test]
+fn what_a_cancelled_read_had_no_room_for_is_counted() {
+    let mut bench = Bench::pty(json!({}));
+    let short = bench.read(-2);
+    bench.send("ABCDE");
+    bench.cancel(short);
+    assert_eq!((bench.port.report().typeahead, bench.port.counters().dropped), (2, 3));
+}
+
+#[test]
 fn a_cancelled_write_says_exactly_how_much_went_out() {
     let mut bench = Bench::uart(json!({}));
     let listing = bench.write([b'x'; 5000]);

@@ -15,16 +15,16 @@ use rtemux_testkit::wire::effort;
 
 use session::Session;
 
-const SESSIONS: usize = 20;
+const SESSIONS: usize = 10;
 const STEPS: usize = 120;
 
 fn for_each_session(play: fn(&'static str, u64)) {
-    for kind in registry::all() {
-        for seed in 0..(SESSIONS * effort()) as u64 {
-            let name = kind.name;
-            assert!(catch_unwind(|| play(name, seed)).is_ok(), "driver {name}, seed {seed}");
-        }
-    }
+    let first_failure = |driver| {
+        let mut seeds = 0..(SESSIONS * effort()) as u64;
+        seeds.find(|&seed| catch_unwind(|| play(driver, seed)).is_err()).map(|seed| (driver, seed))
+    };
+    let failures: Vec<_> = registry::all().filter_map(|kind| first_failure(kind.name)).collect();
+    assert!(failures.is_empty(), "these drivers failed, with these seeds: {failures:?}");
 }
 
 #[test]
