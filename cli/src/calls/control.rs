@@ -52,7 +52,8 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     reply.baud.map_or(Ok(()), |baud| outln!("{baud}"))
 }
 
-pub(super) fn ensure_not_flushed(lu: &Target, reply: &Reply) -> anyhow::Result<()> {
+/// Fails if the port threw the request away.
+pub fn ensure_not_flushed(lu: &Target, reply: &Reply) -> anyhow::Result<()> {
     if reply.status.has(Condition::FLUSH | Condition::BAD_LINE) {
         bail!("the request was discarded: the line of {lu} is closed or has failed; 31B opens it");
     } else if reply.status.has(Condition::FLUSH) {
