@@ -155,3 +155,16 @@ fn a_new_device_is_asked_for_its_status_and_a_waiting_read_invites_again() {
     desk.enter("NEWER");
     assert_eq!((desk.data(ticket), desk.screen()), (b"NEWER".into(), "NEWER".into()));
 }
+
+#[test]
+fn a_stream_may_take_the_line_while_a_broken_exchange_is_cleared_up() {
+    let mut desk = mid_tape(Device::uart(), Settings::default());
+    let ticket = desk.submit(read(LEFT, BINARY, 128));
+    desk.wait(ms(10));
+    desk.cancel(ticket);
+    desk.act(|port, now| port.open_stream(now));
+    desk.wait(secs(10));
+    desk.act(|port, now| port.close_stream(now));
+    desk.wait(secs(10));
+    assert_works(&mut desk);
+}

@@ -179,7 +179,9 @@ impl Driver for Hp264x {
     }
 
     fn line_reset(&mut self, cx: &mut Context) {
-        self.dialogue.take_if(|dialogue| !dialogue.for_request);
+        if self.dialogue.take_if(|dialogue| !dialogue.for_request).is_some() {
+            self.link.state().break_off();
+        }
         self.link.state().forget_terminal();
         // A read that is waiting for a person may have sent its DC1 to some other terminal.
         let is_between_exchanges = !self.link.state().unsettled;
