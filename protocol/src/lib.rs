@@ -11,6 +11,7 @@ mod fields;
 mod format;
 pub mod report;
 pub mod socket;
+pub mod station;
 mod status;
 mod target;
 pub mod text;
