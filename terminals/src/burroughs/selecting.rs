@@ -1,0 +1,104 @@
+//! Giving terminals their messages: figures 8-3 to 8-6.
+
+use std::io;
+
+use super::block::{self, ACK, Block, ENQ, EOT, NAK};
+use super::numbers::Series;
+use super::{Address, ControlStation, Heard, Line};
+
+const SELECT: u8 = 0x71;
+const FAST_SELECT: u8 = 0x73;
+const BROADCAST_SELECT: u8 = 0x74;
+
+/// What became of a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delivery {
+    Accepted,
+    /// The terminal said NAK, to the select or to every try.
+    Refused,
+    /// Nobody answered the select, so the message was not sent.
+    Absent,
+    /// The message went out and may have arrived. Sent again, it has the same number.
+    Unconfirmed,
+}
+
+impl<L: Line> ControlStation<L> {
+    pub fn select(&mut self, terminal: Address, text: &[u8]) -> io::Result<Delivery> {
+        block::check_text(text)?;
+        self.say(&[EOT, terminal[0], terminal[1], SELECT, ENQ])?;
+        match self.listen()? {
+            Heard::Character(ACK) => self.deliver(&[], terminal, Series::Terminal(terminal), text),
+            Heard::Character(NAK) => Ok(Delivery::Refused),
+            _ => self.recover().map(|()| Delivery::Absent),
+        }
+    }
+
+    pub fn fast_select(&mut self, terminal: Address, text: &[u8]) -> io::Result<Delivery> {
+        self.unasked(FAST_SELECT, terminal, Series::Terminal(terminal), text)
+    }
+
+    /// Sends to every terminal that has the group select character. One answers for them all.
+    pub fn group_select(&mut self, answering: Address, text: &[u8]) -> io::Result<Delivery> {
+        self.unasked(self.config.group_select, answering, Series::Group, text)
+    }
+
+    /// Sends to every terminal. One answers for them all.
+    pub fn broadcast(&mut self, answering: Address, text: &[u8]) -> io::Result<Delivery> {
+        self.unasked(BROADCAST_SELECT, answering, Series::Broadcast, text)
+    }
+
+    fn unasked(
+        &mut self,
+        kind: u8,
+        address: Address,
+        series: Series,
+        text: &[u8],
+    ) -> io::Result<Delivery> {
+        block::check_text(text)?;
+        self.deliver(&[EOT, address[0], address[1], kind], address, series, text)
+    }
+
+    fn deliver(
+        &mut self,
+        prefix: &[u8],
+        address: Address,
+        series: Series,
+        text: &[u8],
+    ) -> io::Result<Delivery> {
+        let number = self.ledger.number_for(series, text);
+        let block = Block { address, number, text: text.to_vec() };
+        let transmission = [prefix, &block.encode()].concat();
+        let is_for_many = !matches!(series, Series::Terminal(_));
+        let mut delivery = Delivery::Refused;
+        for _ in 0..=self.config.retries {
+            self.say(&transmission)?;
+            match self.listen()? {
+                Heard::Character(ACK) => {
+                    self.ledger.note_sent(series, block.number, None);
+                    return self.say(&[EOT]).map(|()| Delivery::Accepted);
+                }
+                Heard::Character(NAK) => {}
+                _ => {
+                    delivery = Delivery::Unconfirmed;
+                    // A fast select that draws no answer is not repeated.
+                    if !prefix.is_empty() && !is_for_many {
+                        break;
+                    }
+                    if is_for_many {
+                        self.recover()?;
+                    }
+                }
+            }
+        }
+        // The others may have taken what the one that answers refused.
+        if delivery == Delivery::Unconfirmed || is_for_many {
+            self.ledger.note_sent(series, block.number, Some(block.text));
+        }
+        if delivery == Delivery::Refused {
+            self.say(&[EOT])?
+        } else {
+            self.recover()?
+        }
+        Ok(delivery)
+    }
+}
