@@ -1,6 +1,177 @@
-//! Placeholder.
+//! BMULTI: up to 64 terminals of a Burroughs multipoint (poll/select) line, on one port.
+//!
+//! The host leads, so the driver answers it with no request pending, and programs reach their
+//! stations through socket operations instead of the port's queue.
+//!
+//! ```text
+//! line -> scanner -> link -> station -> session -> reply
+//! line <- carrier <- link <- station <- calls   <- request
+//! ```
 
-use super::DriverKind;
+mod calls;
+mod carrier;
+mod frame;
+mod link;
+mod numbering;
+mod reports;
+mod scanner;
+mod session;
+mod station;
+mod table;
+mod translation;
+mod worksheet;
 
-pub static KIND: DriverKind =
-    DriverKind::new("bmulti", 0o07, || Box::new(super::tty::Tty::default()));
+use std::time::{Duration, Instant};
+
+use rtemux_protocol::{Error, Fields};
+
+use super::{Abort, Answer, Context, Driver, DriverKind, unknown_function};
+use crate::options::{self, Options};
+use crate::{Call, ClientId, Fault, Operation, Request, Settings, Ticket};
+
+use link::Link;
+use scanner::Scanner;
+use worksheet::Worksheet;
+
+pub static KIND: DriverKind = DriverKind {
+    keyboard: false,
+    defaults: &[("format", "7E1"), ("echo", "false"), ("rts", "false")],
+    operations: calls::OPERATIONS,
+    operator_operations: &["station-purge"],
+    ..DriverKind::new("bmulti", 0o07, || Box::new(Bmulti::default()))
+};
+
+/// How long the line may be silent within an exchange. The guide says one to three seconds.
+const IDLE_LINE: Duration = Duration::from_secs(3);
+
+#[derive(Debug, Default)]
+struct Bmulti {
+    scanner: Scanner,
+    link: Link,
+    last_heard: Option<Instant>,
+    characters_heard: u64,
+    /// Messages that the programs of stations now closed did not take.
+    discarded: u64,
+}
+
+impl Driver for Bmulti {
+    fn configure(&mut self, options: &mut Options, settings: &mut Settings) -> options::Result<()> {
+        self.link.sheet = Worksheet::read(options, settings)?;
+        self.link.numbering.set_scheme(self.link.sheet.numbering);
+        Ok(())
+    }
+
+    fn start(&mut self, _: &mut Context, request: &Request) -> Result<(), Error> {
+        Err(match request.operation {
+            Operation::Control(_) => unknown_function(&KIND, request),
+            _ => {
+                Error::refused("a BMULTI line is read and written by station; see `rtemux station`")
+            }
+        })
+    }
+
+    fn take(&mut self, _: &mut Context, _: &[u8]) -> usize {
+        0
+    }
+
+    fn receive(&mut self, cx: &mut Context, input: &[u8]) {
+        let checks_parity = self.link.sheet.software_parity;
+        let is_sound = |byte: u8| !checks_parity || byte.count_ones().is_multiple_of(2);
+        self.hear(cx, input.iter().map(|&byte| is_sound(byte).then_some(byte & 0x7f)));
+    }
+
+    fn receive_fault(&mut self, cx: &mut Context, _: Fault) {
+        self.hear(cx, [None].into_iter());
+    }
+
+    fn sent(&mut self, cx: &mut Context) {
+        self.link.carrier.sent(cx.now());
+        self.watch_for_silence(cx);
+    }
+
+    fn timer(&mut self, cx: &mut Context) {
+        // A long message on a slow line is no silence.
+        if !self.link.carrier.is_sending() {
+            self.line_reset(cx);
+        }
+    }
+
+    fn line_reset(&mut self, cx: &mut Context) {
+        self.scanner = Scanner::default();
+        self.link.end_exchange(cx);
+        self.settle(cx);
+    }
+
+    fn call(&mut self, cx: &mut Context, call: Call) -> Result<Answer, Error> {
+        let answer = self.answer(cx, call);
+        self.settle(cx);
+        answer
+    }
+
+    fn withdraw(&mut self, cx: &mut Context, ticket: Ticket, cause: Abort) {
+        let outcome = self.link.sessions.0.values_mut().find_map(|s| s.withdraw(ticket));
+        if let Some(outcome) = outcome.filter(|_| cause == Abort::TimedOut) {
+            cx.reply(ticket, outcome);
+        }
+        self.settle(cx);
+    }
+
+    fn client_gone(&mut self, cx: &mut Context, client: ClientId) {
+        let owned = self.link.sessions.0.iter().filter(|(_, session)| session.owner == client);
+        for address in owned.map(|(&address, _)| address).collect::<Vec<_>>() {
+            self.release(cx, address, "abandoned");
+        }
+        self.settle(cx);
+    }
+
+    fn describe(&self) -> Fields {
+        Fields::new()
+            .with("stations", self.link.sessions.0.len())
+            .with("naks", self.link.naks)
+            .with("contention", self.link.contention)
+    }
+
+    fn save(&self) -> Fields {
+        let link = &self.link;
+        Fields::new().with("numbering", &link.numbering).with("contention", link.contention)
+    }
+
+    fn restore(&mut self, mut saved: Fields) {
+        let link = &mut self.link;
+        link.contention = saved.take_flag("contention").unwrap_or(false);
+        link.numbering = saved.take("numbering").ok().flatten().unwrap_or_default();
+        link.numbering.set_scheme(link.sheet.numbering);
+    }
+}
+
+impl Bmulti {
+    /// Takes characters from the line. `None` is one that was damaged.
+    fn hear(&mut self, cx: &mut Context, characters: impl ExactSizeIterator<Item = Option<u8>>) {
+        self.last_heard = Some(cx.now());
+        self.characters_heard += characters.len() as u64;
+        for character in characters {
+            if self.link.carrier.is_deaf(cx.now(), &self.link.sheet) {
+                break;
+            }
+            if let Some(token) = self.scanner.push(character, self.link.sheet.buffer_size) {
+                self.link.hear(cx, token);
+                self.settle(cx);
+            }
+        }
+        self.watch_for_silence(cx);
+    }
+
+    /// Lets the programs, and then the line, go as far as they can.
+    fn settle(&mut self, cx: &mut Context) {
+        self.link.sessions.0.values_mut().for_each(|session| session.serve(cx));
+        self.link.proceed(cx);
+    }
+
+    fn watch_for_silence(&self, cx: &mut Context) {
+        if self.link.is_at_rest() && !self.scanner.is_in_message() {
+            cx.clear_timer();
+        } else {
+            cx.set_timer(IDLE_LINE);
+        }
+    }
+}

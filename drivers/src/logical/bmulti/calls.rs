@@ -1,0 +1,326 @@
+//! The socket operations: the guide's high-level (section 9) and low-level (section 10) interfaces.
+
+use std::time::Duration;
+
+use rtemux_protocol::station::{Address, Command, LineStatus, State, Translation, code};
+use rtemux_protocol::{Error, Fields};
+
+use super::Bmulti;
+use super::session::{self, Session};
+use super::station::Station;
+use super::worksheet::Worksheet;
+use crate::logical::{Answer, Context};
+use crate::{Call, Outcome};
+
+pub const OPERATIONS: &[&str] = &[
+    "station-open",
+    "station-close",
+    "station-translate",
+    "station-status",
+    "station-purge",
+    "station-read",
+    "station-write",
+    "station-option",
+    "station-reset",
+    "station-command",
+    "station-report",
+];
+
+const MAX_PROGRAM_NAME: usize = 32;
+
+/// What command 2 takes; longer messages are command 12's.
+const SHORT_BUFFER: usize = 2048;
+
+impl Bmulti {
+    pub(super) fn answer(&mut self, cx: &mut Context, mut call: Call) -> Result<Answer, Error> {
+        if call.data.is_some() && !matches!(&*call.op, "station-write" | "station-command") {
+            return Err(Error::bad_request(format!("{} takes no data", call.op)));
+        }
+        let named = take_address(&mut call.fields)?;
+        let address = match (&*call.op, named) {
+            ("station-open", _) => return self.open(cx, named, call),
+            ("station-status", _) => return self.status(cx, named, call),
+            (_, Some(address)) => address,
+            (_, None) => return Err(Error::missing("\"address\" is missing")),
+        };
+        let is_purge = call.op == "station-purge";
+        let session = self.link.sessions.0.get_mut(&address);
+        let Some(session) = session.filter(|s| is_purge || s.owner == call.ticket.client) else {
+            let place = if is_purge { "" } else { " on this connection" };
+            let problem = format!("station {address} is not open{place}");
+            return Err(Error::new(code::INVALID_ADDRESS, problem));
+        };
+        let sheet = &self.link.sheet;
+        match (&*call.op, session.low_level) {
+            ("station-purge", _) => {
+                call.fields.finish()?;
+                self.release(cx, address, "purged");
+                done()
+            }
+            ("station-close", _) => {
+                call.fields.finish()?;
+                self.close(cx, address)
+            }
+            ("station-translate", _) => translate(&mut session.station, call),
+            ("station-read", false) => read(session, call),
+            ("station-write", false) => write(session, sheet, call),
+            ("station-option", false) => set_option(&mut session.station, call),
+            ("station-reset", false) => reset(cx, session, call),
+            ("station-report", true) => report(session, call),
+            ("station-command", true) => match take_command(&mut call)? {
+                Command::EndSession => call.fields.finish().and_then(|()| self.close(cx, address)),
+                other => command(&mut session.station, sheet, other, call),
+            },
+            (op, low_level) => {
+                let is_report = op == "station-report";
+                let code =
+                    if is_report { code::INVALID_REPORT_REQUEST } else { code::INVALID_COMMAND };
+                let level = if low_level { "low" } else { "high" };
+                Err(Error::new(
+                    code,
+                    format!("station {address} is {level}-level, and has no {op}"),
+                ))
+            }
+        }
+    }
+
+    fn open(
+        &mut self,
+        cx: &mut Context,
+        named: Option<Address>,
+        mut call: Call,
+    ) -> Result<Answer, Error> {
+        let low_level = call.fields.take_flag("low_level")?;
+        let program: String = call.fields.take("program")?.unwrap_or_default();
+        call.fields.finish()?;
+        if program.len() > MAX_PROGRAM_NAME {
+            let problem = format!("a program's name is at most {MAX_PROGRAM_NAME} bytes");
+            return Err(Error::new(code::ENTRY_ERROR, problem));
+        }
+        let address = self.vacancy(named)?;
+        let mut station = Station::new(address);
+        if !low_level {
+            station.command(Command::Online)?;
+        }
+        let session = Session {
+            station,
+            owner: call.ticket.client,
+            program,
+            user: call.user,
+            opened: cx.now(),
+            low_level,
+            read: None,
+            write: None,
+            report: None,
+        };
+        self.link.sessions.0.insert(address, session);
+        cx.publish("station-opened", Fields::new().with("address", address));
+        Ok(Answer::Now(Outcome::answer(Fields::new().with("address", address))))
+    }
+
+    /// The address that was `named` if it is free, or else the first unused virtual address.
+    fn vacancy(&self, named: Option<Address>) -> Result<Address, Error> {
+        let (sheet, open) = (&self.link.sheet, &self.link.sessions.0);
+        let unused = || sheet.virtual_addresses.iter().copied().find(|a| !open.contains_key(a));
+        let Some(address) = named.or_else(unused) else {
+            return Err(Error::new(code::NO_VIRTUAL_ADDRESS, "no virtual address is unused"));
+        };
+        let (code, problem) = if let Some(holder) = open.get(&address) {
+            (
+                code::INVALID_ADDRESS,
+                format!("station {address} is in use by client {}", holder.owner.0),
+            )
+        } else if address == sheet.group_address {
+            (code::GROUP_ADDRESS_CLASH, format!("{address} is the group poll address"))
+        } else if open.len() >= sheet.max_stations {
+            let most = sheet.max_stations;
+            (code::STATION_OVERFLOW, format!("the port's `max-stations`, {most}, are all open"))
+        } else {
+            return Ok(address);
+        };
+        Err(Error::new(code, problem))
+    }
+
+    fn close(&mut self, cx: &mut Context, address: Address) -> Result<Answer, Error> {
+        if let Some(session) = self.link.sessions.0.get(&address) {
+            session.station.permit(Command::EndSession)?;
+        }
+        self.release(cx, address, "closed");
+        done()
+    }
+
+    /// Frees an address, whatever its state.
+    pub(super) fn release(&mut self, cx: &mut Context, address: Address, how: &str) {
+        let Some(mut session) = self.link.sessions.0.remove(&address) else { return };
+        session.cancel(cx, &format!("was {how}"));
+        let unread = session.station.incoming.is_some();
+        self.discarded += session.station.discarded + u64::from(unread);
+        let event = Fields::new().with("address", address).with("how", how);
+        cx.publish("station-closed", event.with("unread", unread.then_some(true)));
+    }
+
+    fn status(&self, cx: &Context, only: Option<Address>, call: Call) -> Result<Answer, Error> {
+        call.fields.finish()?;
+        let (link, now) = (&self.link, cx.now());
+        let sessions = link.sessions.0.values();
+        let passed_over: u64 = sessions.clone().map(|session| session.station.discarded).sum();
+        let listed = sessions.filter(|s| only.is_none_or(|only| only == s.station.address));
+        Ok(Answer::Now(Outcome::answer(Fields::of(&LineStatus {
+            active: self.last_heard.is_some_and(|heard| now - heard <= Duration::from_secs(1)),
+            activity: self.characters_heard + link.carrier.characters,
+            naks: link.naks,
+            discarded: self.discarded + passed_over,
+            contention: link.contention,
+            max_stations: link.sheet.max_stations,
+            virtual_addresses: link.sheet.virtual_addresses.clone(),
+            stations: listed.map(|session| session.status(now, &link.numbering)).collect(),
+        }))))
+    }
+}
+
+fn done() -> Result<Answer, Error> {
+    Ok(Answer::Now(Outcome::answer(Fields::new())))
+}
+
+fn recode(code: &'static str) -> impl Fn(Error) -> Error {
+    move |error| Error::new(code, error.message)
+}
+
+fn take_address(fields: &mut Fields) -> Result<Option<Address>, Error> {
+    fields.take("address").map_err(recode(code::INVALID_ADDRESS))
+}
+
+fn take_room(fields: &mut Fields) -> Result<usize, Error> {
+    Ok(fields.take("len").map_err(recode(code::INVALID_LENGTH))?.unwrap_or(usize::MAX))
+}
+
+fn take_command(call: &mut Call) -> Result<Command, Error> {
+    let command = call.fields.take("command").map_err(recode(code::INVALID_COMMAND))?;
+    let command = command.ok_or_else(|| Error::missing("\"command\" is missing"))?;
+    if call.data.is_some() && !matches!(command, Command::SendBuffer | Command::SendExtended) {
+        return Err(Error::bad_request("only commands 2 and 12 take data"));
+    }
+    Ok(command)
+}
+
+fn require_text(call: Call) -> Result<Vec<u8>, Error> {
+    call.fields.finish()?;
+    call.data.ok_or_else(|| Error::missing("\"text\" or \"base64\" is missing"))
+}
+
+fn require_online(station: &Station) -> Result<(), Error> {
+    let offline = || station.refuse(code::NOT_ONLINE, "cannot read or write");
+    station.is_online().then_some(()).ok_or_else(offline)
+}
+
+/// SetXlatModeBMULTI and BmSetXlatMode.
+fn translate(station: &mut Station, mut call: Call) -> Result<Answer, Error> {
+    let mut mode = |name| {
+        call.fields.take::<Translation>(name).map_err(recode(code::INVALID_TRANSLATION_MODE))
+    };
+    let (receive, transmit) = (mode("receive")?, mode("transmit")?);
+    call.fields.finish()?;
+    match station.state() {
+        State::Offline => {}
+        State::Idle if !station.fast_ready => {}
+        _ => {
+            let refusal = "its translation changes only offline, or idle and not fast ready";
+            return Err(station.refuse(code::TRANSLATION_DENIED, refusal));
+        }
+    }
+    station.receive_mode = receive.unwrap_or(station.receive_mode);
+    station.transmit_mode = transmit.unwrap_or(station.transmit_mode);
+    done()
+}
+
+/// ReadBMULTI.
+fn read(session: &mut Session, mut call: Call) -> Result<Answer, Error> {
+    let room = take_room(&mut call.fields)?;
+    call.fields.finish()?;
+    require_online(&session.station)?;
+    if session.read.is_some() {
+        return Err(session.station.refuse(code::READ_IN_PROGRESS, "has a read in progress"));
+    }
+    session.read = Some((call.ticket, room));
+    Ok(Answer::Later)
+}
+
+/// WriteBMULTI.
+fn write(session: &mut Session, sheet: &Worksheet, call: Call) -> Result<Answer, Error> {
+    let ticket = call.ticket;
+    let text = session.station.encode(sheet, &require_text(call)?)?;
+    require_online(&session.station)?;
+    if session.write.is_some() {
+        return Err(session.station.refuse(code::WRITE_IN_PROGRESS, "has a write in progress"));
+    }
+    session.write = Some((ticket, text));
+    Ok(Answer::Later)
+}
+
+/// SetOptionBMULTI.
+fn set_option(station: &mut Station, mut call: Call) -> Result<Answer, Error> {
+    let offline = call.fields.take_flag("offline")?;
+    let fast_ready = call.fields.take_flag("fast_ready")?;
+    call.fields.finish()?;
+    if offline == station.is_online() {
+        station.command(if offline { Command::Offline } else { Command::Online })?;
+    }
+    station.fast_ready = fast_ready;
+    done()
+}
+
+/// ResetBMULTI.
+fn reset(cx: &mut Context, session: &mut Session, call: Call) -> Result<Answer, Error> {
+    call.fields.finish()?;
+    session.cancel(cx, "was reset");
+    let station = &mut session.station;
+    station.command(if station.is_online() { Command::Abort } else { Command::Online })?;
+    station.fast_ready = false;
+    done()
+}
+
+/// BmReport, BmReportWait and BmReportTimeout.
+fn report(session: &mut Session, mut call: Call) -> Result<Answer, Error> {
+    let wait = call.fields.take("wait")?.unwrap_or(true);
+    call.fields.finish()?;
+    if session.report.is_some() {
+        return Err(session
+            .station
+            .refuse(code::REPORT_PENDING, "has a request waiting for a report"));
+    }
+    if wait {
+        session.report = Some(call.ticket);
+        return Ok(Answer::Later);
+    }
+    Ok(Answer::Now(session.next_report().unwrap_or(session::report(None))))
+}
+
+/// BmCommand.
+fn command(
+    station: &mut Station,
+    sheet: &Worksheet,
+    command: Command,
+    mut call: Call,
+) -> Result<Answer, Error> {
+    match command {
+        Command::GetBuffer => {
+            let room = take_room(&mut call.fields)?;
+            call.fields.finish()?;
+            station.command(command)?;
+            if let Some(message) = station.incoming.take() {
+                return Ok(Answer::Now(session::hand_over(message, room)));
+            }
+        }
+        Command::SendBuffer | Command::SendExtended => {
+            let text = require_text(call)?;
+            if command == Command::SendBuffer && text.len() > SHORT_BUFFER {
+                let problem = format!("a text of over {SHORT_BUFFER} bytes needs command 12");
+                return Err(Error::new(code::INVALID_LENGTH, problem));
+            }
+            station.command(command)?;
+            station.outgoing = Some(station.encode(sheet, &text)?);
+        }
+        _ => call.fields.finish().and_then(|()| station.command(command))?,
+    }
+    done()
+}

@@ -1,0 +1,248 @@
+//! The stations' side of the line procedures: the guide's section 8.
+
+use std::collections::VecDeque;
+
+use rtemux_protocol::station::{Address, Audience, Report};
+
+use super::carrier::Carrier;
+use super::frame::{self, ACK, BSL, EOT, FSL, NAK};
+use super::numbering::Numbering;
+use super::scanner::{Heard, Token};
+use super::session::Sessions;
+use super::station::Received;
+use super::translation;
+use super::worksheet::Worksheet;
+use crate::logical::Context;
+
+#[derive(Debug, Default)]
+pub struct Link {
+    pub sheet: Worksheet,
+    pub sessions: Sessions,
+    pub numbering: Numbering,
+    pub carrier: Carrier,
+    pub contention: bool,
+    pub naks: u64,
+    exchange: Exchange,
+    /// Where the next group poll begins, so that RVI starves nobody.
+    last_sender: Option<Address>,
+}
+
+#[derive(Debug, Default)]
+enum Exchange {
+    #[default]
+    None,
+    /// We owe the host a message or EOT. These stations have yet to have their turn.
+    Polled(VecDeque<Address>),
+    /// A message has gone out, and the host's verdict is due.
+    Sent { sender: Address, others: VecDeque<Address> },
+    /// A message is due or arriving, which `addressee` answers for.
+    Selected { addressee: Address, audience: Audience },
+    /// We have asked a host in contention to poll.
+    Calling,
+}
+
+impl Link {
+    pub fn is_at_rest(&self) -> bool {
+        matches!(self.exchange, Exchange::None)
+    }
+
+    pub fn hear(&mut self, cx: &mut Context, token: Token) {
+        match (&self.exchange, token) {
+            (_, Token::Eot) => {
+                self.end_exchange(cx);
+                self.contention = false;
+            }
+            (_, Token::Contention) => self.contention = true,
+            (_, Token::Poll(address)) => self.poll(address),
+            (_, Token::Select(address)) => self.select(cx, address),
+
+            (Exchange::Sent { .. }, verdict @ (Token::Ack | Token::Nak | Token::Rvi))
+                if !self.carrier.has_more(cx) =>
+            {
+                self.take_verdict(&verdict)
+            }
+            // The verdict was garbled or lost, and a later ACK would be for somebody else.
+            (Exchange::Sent { .. }, _) if !self.carrier.has_more(cx) => self.end_exchange(cx),
+
+            (_, Token::Prefix { address, character, after_eot: true }) => {
+                self.fast_select(address, character)
+            }
+            // Its EOT was lost, and the message must not pass for one of the last select's.
+            (Exchange::Selected { .. }, Token::Prefix { address, character, .. }) => {
+                self.end_exchange(cx);
+                self.fast_select(address, character);
+            }
+            (&Exchange::Selected { addressee, audience }, Token::Soh) => {
+                self.offer(addressee, audience, true);
+            }
+            (&Exchange::Selected { addressee, audience }, Token::Message(message)) => {
+                self.take_message(cx, addressee, audience, &message)
+            }
+            _ => {}
+        }
+    }
+
+    /// Sends whatever is due, once the programs have had their say.
+    pub fn proceed(&mut self, cx: &mut Context) {
+        match self.exchange {
+            Exchange::Polled(_) => self.answer_poll(cx),
+            Exchange::Sent { sender, .. } if !self.sessions.has_outgoing(sender) => {
+                self.carrier.stop(cx)
+            }
+            Exchange::None if self.contention => {
+                let ready = self.sessions.stations().find(|station| station.is_transmit_ready());
+                if let Some(address) = ready.map(|station| station.address) {
+                    self.exchange = Exchange::Calling;
+                    self.transmit(cx, &frame::wake_up(address));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn end_exchange(&mut self, cx: &mut Context) {
+        self.carrier.stop(cx);
+        if !self.is_at_rest() {
+            self.exchange = Exchange::None;
+            self.sessions.stations().for_each(|station| station.exchange_ended());
+        }
+    }
+
+    fn transmit(&mut self, cx: &mut Context, characters: &[u8]) {
+        self.carrier.transmit(cx, &self.sheet, characters);
+    }
+
+    fn answers_for(&mut self, address: Address) -> bool {
+        self.sessions.online(address).is_some() || self.sheet.virtual_addresses.contains(&address)
+    }
+
+    fn poll(&mut self, address: Address) {
+        let mut senders = VecDeque::new();
+        if self.answers_for(address) {
+            senders
+                .extend(self.sessions.online(address).and_then(|s| s.polled().then_some(address)));
+        } else if address == self.sheet.group_address && self.has_a_voice() {
+            senders
+                .extend(self.sessions.stations().filter_map(|s| s.polled().then_some(s.address)));
+            senders.rotate_left(senders.partition_point(|&next| Some(next) <= self.last_sender));
+        } else {
+            return;
+        }
+        self.exchange = Exchange::Polled(senders);
+    }
+
+    fn has_a_voice(&mut self) -> bool {
+        !self.sheet.virtual_addresses.is_empty() || self.sessions.stations().any(|s| s.is_online())
+    }
+
+    fn answer_poll(&mut self, cx: &mut Context) {
+        let Exchange::Polled(senders) = &mut self.exchange else { return };
+        while let Some(sender) = senders.pop_front() {
+            let Some(station) = self.sessions.online(sender).filter(|s| s.is_transmitting()) else {
+                continue;
+            };
+            // A low-level program gives its text only when it hears of the poll.
+            let Some(text) = &station.outgoing else { return senders.push_front(sender) };
+            let message = frame::message(sender, &self.numbering.assign(sender, text), text);
+            station.in_doubt = true;
+            self.exchange = Exchange::Sent { sender, others: std::mem::take(senders) };
+            self.last_sender = Some(sender);
+            return self.transmit(cx, &message);
+        }
+        self.exchange = Exchange::None;
+        self.transmit(cx, &[EOT]);
+    }
+
+    fn take_verdict(&mut self, verdict: &Token) {
+        let Exchange::Sent { sender, mut others } = std::mem::take(&mut self.exchange) else {
+            return;
+        };
+        if *verdict == Token::Nak {
+            others.push_front(sender);
+        } else {
+            self.numbering.acknowledged(sender);
+            // Its program may have given the message up meanwhile.
+            if let Some(station) = self.sessions.online(sender).filter(|s| s.is_transmitting()) {
+                station.acknowledged();
+            }
+        }
+        if *verdict == Token::Rvi {
+            others.clear();
+            self.sessions.stations().for_each(|station| station.interrupted());
+        }
+        self.exchange = Exchange::Polled(others);
+    }
+
+    fn select(&mut self, cx: &mut Context, addressee: Address) {
+        if !self.answers_for(addressee) {
+            return;
+        }
+        let audience = Audience::Station;
+        let ready = self.offer(addressee, audience, false);
+        if ready {
+            self.exchange = Exchange::Selected { addressee, audience };
+        }
+        self.transmit(cx, &[if ready { ACK } else { NAK }]);
+    }
+
+    fn fast_select(&mut self, addressee: Address, character: u8) {
+        let audience = match character {
+            FSL => Audience::Station,
+            BSL => Audience::Broadcast,
+            _ if character == self.sheet.group_select => Audience::Group,
+            _ => return,
+        };
+        self.exchange = Exchange::Selected { addressee, audience };
+        self.offer(addressee, audience, true);
+    }
+
+    /// Tells the stations that a message is coming, and says whether the addressee will take it.
+    fn offer(&mut self, addressee: Address, audience: Audience, fast: bool) -> bool {
+        if audience != Audience::Station {
+            for station in self.sessions.stations().filter(|s| s.address != addressee) {
+                station.selected(audience, fast);
+            }
+        }
+        let Some(station) = self.sessions.online(addressee) else { return false };
+        let ready = station.selected(audience, fast);
+        if !ready {
+            station.denied();
+        }
+        ready
+    }
+
+    fn take_message(
+        &mut self,
+        cx: &mut Context,
+        addressee: Address,
+        audience: Audience,
+        heard: &Heard,
+    ) {
+        if heard.is_for_other_than(addressee) {
+            return;
+        }
+        let sound = !heard.damaged && !heard.too_long;
+        let mut wanted = false;
+        for station in self.sessions.stations().filter(|station| station.is_receiving()) {
+            wanted |= station.address == addressee;
+            if sound {
+                station.deliver(Received {
+                    text: translation::from_line(
+                        station.receive_mode,
+                        &self.sheet.tables,
+                        &heard.text,
+                    ),
+                    sequence: self.numbering.check(station.address, audience, heard.number()),
+                    audience,
+                });
+            } else {
+                station.oversize = (!heard.damaged).then_some(heard.length);
+                station.reports.push(Report::ReceiveError);
+            }
+        }
+        if self.answers_for(addressee) {
+            self.naks += u64::from(wanted && !sound);
+            self.transmit(cx, &[if wanted && sound { ACK } else { NAK }]);
+        }
+    }
+}

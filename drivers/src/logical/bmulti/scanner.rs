@@ -1,0 +1,192 @@
+//! From the characters on the line to the host's sequences.
+
+use rtemux_protocol::station::Address;
+
+use super::frame::*;
+
+/// An address and the longest transmission number.
+const MAX_HEADING: usize = 5;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Token {
+    Eot,
+    Ack,
+    Nak,
+    Rvi,
+    Poll(Address),
+    Select(Address),
+    /// What comes before the message of a fast, group or broadcast select.
+    Prefix {
+        address: Address,
+        character: u8,
+        after_eot: bool,
+    },
+    Contention,
+    /// A message begins.
+    Soh,
+    Message(Heard),
+    /// A character that means nothing where it stands.
+    Noise,
+}
+
+/// A message, as far as it could be made out.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Heard {
+    /// The address and the transmission number.
+    heading: Vec<u8>,
+    pub text: Vec<u8>,
+    /// Characters so far, framing included.
+    pub length: u64,
+    pub damaged: bool,
+    /// Whether it is too long for the buffer, so that `text` is not all there.
+    pub too_long: bool,
+    check: u8,
+}
+
+impl Heard {
+    /// Whether the heading names another station. One that is illegible names nobody.
+    pub fn is_for_other_than(&self, address: Address) -> bool {
+        let named = self.heading.first_chunk().copied().and_then(Address::new);
+        named.map_or(!self.damaged, |named| named != address)
+    }
+
+    pub fn number(&self) -> &[u8] {
+        self.heading.get(2..).unwrap_or_default()
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Scanner {
+    place: Place,
+    /// The last characters outside any message, the newest last.
+    recent: [u8; 3],
+    message: Heard,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Place {
+    #[default]
+    Between,
+    AfterDle,
+    /// In a control sequence, so many characters after its EOT.
+    Control(u8),
+    Heading,
+    Text,
+    Check,
+}
+
+impl Scanner {
+    /// Takes one character, or `None` for one that was damaged. No more than `limit` characters
+    /// of a message are kept.
+    pub fn push(&mut self, character: Option<u8>, limit: usize) -> Option<Token> {
+        match (self.place, character) {
+            // The block check can equal any control character.
+            (Place::Check, _) => {
+                let mut message = std::mem::take(&mut self.message);
+                message.length += 1;
+                message.damaged |= character != Some(message.check);
+                self.leave(Token::Message(message))
+            }
+            (_, Some(SYN)) => None,
+            (_, Some(EOT)) => {
+                self.place = Place::Control(0);
+                Some(Token::Eot)
+            }
+            // Even in a text: if its ETX was lost, the host's repeat would otherwise be joined on,
+            // and the two copies all but cancel out in the block check.
+            (_, Some(SOH)) => self.begin_message(),
+            (Place::Heading | Place::Text, _) => self.gather(character, limit),
+            (_, None) => self.leave(Token::Noise),
+            (Place::Control(count), Some(character)) => self.control(count, character),
+            (Place::AfterDle, Some(RVI)) => self.leave(Token::Rvi),
+            (Place::AfterDle, _) => self.leave(Token::Noise),
+            (Place::Between, Some(character)) => self.between(character),
+        }
+    }
+
+    pub fn is_in_message(&self) -> bool {
+        matches!(self.place, Place::Heading | Place::Text | Place::Check)
+    }
+
+    fn leave(&mut self, token: Token) -> Option<Token> {
+        (self.place, self.recent) = (Place::Between, [NUL; 3]);
+        Some(token)
+    }
+
+    fn between(&mut self, character: u8) -> Option<Token> {
+        match character {
+            ACK => self.leave(Token::Ack),
+            NAK => self.leave(Token::Nak),
+            DLE => {
+                self.place = Place::AfterDle;
+                None
+            }
+            // Padding, or a modem turning round.
+            NUL | DEL => None,
+            _ => {
+                self.remember(character);
+                Some(Token::Noise)
+            }
+        }
+    }
+
+    fn remember(&mut self, character: u8) {
+        self.recent = [self.recent[1], self.recent[2], character];
+    }
+
+    /// The address and function that the last three characters spell.
+    fn selection(&self) -> Option<(Address, u8)> {
+        let [first, second, function] = self.recent;
+        Address::new([first, second]).filter(|_| function >= b' ').zip(Some(function))
+    }
+
+    fn control(&mut self, count: u8, character: u8) -> Option<Token> {
+        if count == 3 {
+            return self.leave(match (self.selection(), character) {
+                (Some((address, POL)), ENQ) => Token::Poll(address),
+                (Some((address, SEL)), ENQ) => Token::Select(address),
+                _ => Token::Noise,
+            });
+        }
+        self.remember(character);
+        self.place = Place::Control(count + 1);
+        if count == 2 && self.recent == [NUL, NUL, CON] {
+            return self.leave(Token::Contention);
+        }
+        None
+    }
+
+    fn begin_message(&mut self) -> Option<Token> {
+        let token = match (self.place, self.selection()) {
+            (place @ (Place::Control(3) | Place::Between), Some((address, character))) => {
+                Token::Prefix { address, character, after_eot: place != Place::Between }
+            }
+            _ => Token::Soh,
+        };
+        (self.place, self.recent) = (Place::Heading, [NUL; 3]);
+        self.message = Heard { length: 1, ..Heard::default() };
+        Some(token)
+    }
+
+    fn gather(&mut self, character: Option<u8>, limit: usize) -> Option<Token> {
+        let message = &mut self.message;
+        message.length += 1;
+        message.damaged |= character.is_none();
+        let character = character.unwrap_or(NUL);
+        message.check ^= character;
+        match (self.place, character) {
+            (place, ETX) => {
+                message.damaged |= place == Place::Heading;
+                self.place = Place::Check;
+            }
+            (Place::Heading, STX) => self.place = Place::Text,
+            (_, STX) => message.damaged = true,
+            (Place::Heading, _) if message.heading.len() == MAX_HEADING => message.damaged = true,
+            (Place::Heading, _) => message.heading.push(character),
+            // ETX and the block check have yet to come.
+            _ if message.length + 2 <= limit as u64 => message.text.push(character),
+            _ => message.too_long = true,
+        }
+        None
+    }
+}

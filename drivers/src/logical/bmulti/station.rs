@@ -1,0 +1,281 @@
+//! One address's state machine: the guide's section 7.
+
+use rtemux_protocol::Error;
+use rtemux_protocol::station::{Address, Audience, Command, Report, State, Translation, code};
+
+use super::numbering::Sequence;
+use super::reports::Reports;
+use super::translation;
+use super::worksheet::Worksheet;
+
+/// How far one direction has come. The nine states are the pairs of these that can occur.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    Off,
+    Ready,
+    Active,
+}
+
+/// A message that has been acknowledged to the host.
+#[derive(Debug)]
+pub struct Received {
+    pub text: Vec<u8>,
+    pub audience: Audience,
+    pub sequence: Sequence,
+}
+
+#[derive(Debug)]
+pub struct Station {
+    pub address: Address,
+    online: bool,
+    receive: Stage,
+    transmit: Stage,
+    pub fast_ready: bool,
+    pub receive_mode: Translation,
+    pub transmit_mode: Translation,
+    pub reports: Reports,
+    /// While one waits here the host is turned away, so none is ever overwritten.
+    pub incoming: Option<Received>,
+    /// The text for the poll being answered, as it goes on the line.
+    pub outgoing: Option<Vec<u8>>,
+    /// Whether a message has gone out that the host has not acknowledged.
+    pub in_doubt: bool,
+    /// The length of a sound message that was refused for being too long.
+    pub oversize: Option<u64>,
+    pub select_denied: bool,
+    pub sent: u64,
+    pub received: u64,
+    /// Messages that the program passed over.
+    pub discarded: u64,
+}
+
+impl Station {
+    pub fn new(address: Address) -> Self {
+        Self {
+            address,
+            online: false,
+            receive: Stage::Off,
+            transmit: Stage::Off,
+            fast_ready: false,
+            receive_mode: Translation::None,
+            transmit_mode: Translation::None,
+            reports: Reports::default(),
+            incoming: None,
+            outgoing: None,
+            in_doubt: false,
+            oversize: None,
+            select_denied: false,
+            sent: 0,
+            received: 0,
+            discarded: 0,
+        }
+    }
+
+    pub fn state(&self) -> State {
+        use Stage::*;
+        match (self.receive, self.transmit) {
+            _ if !self.online => State::Offline,
+            (Off, Off) => State::Idle,
+            (Ready, Off) => State::ReceiveReady,
+            (Active, Off) => State::Receiving,
+            (Off, Ready) => State::TransmitReady,
+            (Ready, Ready) => State::TransmitAndReceiveReady,
+            (Active, _) => State::ReceivingAndTransmitReady,
+            (Off, Active) => State::Transmitting,
+            (Ready, Active) => State::TransmittingAndReceiveReady,
+        }
+    }
+
+    pub fn is_online(&self) -> bool {
+        self.online
+    }
+
+    pub fn is_transmit_ready(&self) -> bool {
+        self.transmit == Stage::Ready
+    }
+
+    pub fn is_transmitting(&self) -> bool {
+        self.transmit == Stage::Active
+    }
+}
+
+/// What the program does.
+impl Station {
+    /// Refuses a command that the present state does not accept.
+    pub fn permit(&self, command: Command) -> Result<(), Error> {
+        use State::*;
+        let state = self.state();
+        let awaits_buffer = self.is_transmitting() && self.outgoing.is_none();
+        let (accepted, code, refusal) = match command {
+            Command::Online => (state == Offline, code::ONLINE_DENIED, "cannot go online"),
+            Command::Offline => (state == Idle, code::OFFLINE_DENIED, "cannot go offline"),
+            Command::Idle => (
+                !matches!(state, Offline | Receiving) && self.outgoing.is_none(),
+                code::IDLE_DENIED,
+                "cannot go idle",
+            ),
+            Command::ReceiveReady => (
+                matches!(state, Idle | TransmitReady | Transmitting),
+                code::RECEIVE_READY_DENIED,
+                "cannot become receive ready",
+            ),
+            Command::TransmitReady => (
+                matches!(state, Idle | ReceiveReady | Receiving),
+                code::TRANSMIT_READY_DENIED,
+                "cannot become transmit ready",
+            ),
+            Command::SetFastReady | Command::ResetFastReady => {
+                (self.online, code::FAST_READY_DENIED, "cannot change fast ready")
+            }
+            Command::GetBuffer => (
+                self.online && self.incoming.is_some(),
+                code::GET_BUFFER_DENIED,
+                "has no message to give",
+            ),
+            Command::SendBuffer | Command::SendExtended => {
+                (awaits_buffer, code::SEND_BUFFER_DENIED, "has no poll waiting for a message")
+            }
+            Command::Abort => (self.online, code::NOT_ONLINE, "has nothing to abort"),
+            Command::EndSession => {
+                (matches!(state, Offline | Idle), code::END_SESSION_DENIED, "cannot be closed")
+            }
+        };
+        if accepted { Ok(()) } else { Err(self.refuse(code, refusal)) }
+    }
+
+    pub fn refuse(&self, code: &'static str, refusal: &str) -> Error {
+        Error::new(code, format!("station {} is {} and {refusal}", self.address, self.state()))
+    }
+
+    /// Carries out a command, apart from moving its buffer or ending the session.
+    pub fn command(&mut self, command: Command) -> Result<(), Error> {
+        self.permit(command)?;
+        match command {
+            Command::Online | Command::Offline => self.online = command == Command::Online,
+            Command::SetFastReady => self.fast_ready = true,
+            Command::ResetFastReady => self.fast_ready = false,
+            Command::TransmitReady => self.transmit = Stage::Ready,
+            Command::ReceiveReady => {
+                // A program that has heard of a message and asks for the next does not want it.
+                let unwanted = self.incoming.take_if(|_| !self.reports.announce_a_message());
+                self.discarded += u64::from(unwanted.is_some());
+                self.receive = Stage::Ready;
+            }
+            Command::Idle | Command::Abort => {
+                let under_way = self.receive == Stage::Active || self.is_transmitting();
+                self.fast_ready &= !(command == Command::Abort && under_way);
+                (self.receive, self.transmit, self.outgoing) = (Stage::Off, Stage::Off, None);
+            }
+            Command::GetBuffer | Command::SendBuffer | Command::SendExtended => {}
+            Command::EndSession => {}
+        }
+        Ok(())
+    }
+
+    /// Makes each direction ready or not, whatever the state, for the high-level interface.
+    pub fn want(&mut self, receive: bool, transmit: bool) {
+        self.receive = match (self.receive, receive) {
+            (Stage::Active, _) if receive || self.fast_ready => Stage::Active,
+            (_, true) => Stage::Ready,
+            (_, false) => Stage::Off,
+        };
+        match (self.transmit, transmit) {
+            (Stage::Off, true) => (self.transmit, self.in_doubt) = (Stage::Ready, false),
+            (_, true) => {}
+            (_, false) => (self.transmit, self.outgoing) = (Stage::Off, None),
+        }
+    }
+
+    /// `text` as it would go on the line.
+    pub fn encode(&self, sheet: &Worksheet, text: &[u8]) -> Result<Vec<u8>, Error> {
+        let text = translation::to_line(self.transmit_mode, &sheet.tables, text)
+            .map_err(|problem| Error::new(code::ENTRY_ERROR, problem))?;
+        if text.len() <= sheet.max_text() {
+            return Ok(text);
+        }
+        let (length, size, most) = (text.len(), sheet.buffer_size, sheet.max_text());
+        let problem = format!(
+            "the text takes {length} characters, and a `buffer-size` of {size} has room for {most}"
+        );
+        Err(Error::new(code::INVALID_LENGTH, problem))
+    }
+}
+
+/// What the host does.
+impl Station {
+    /// Says whether the station has something to send.
+    pub fn polled(&mut self) -> bool {
+        if self.is_transmit_ready() {
+            self.transmit = Stage::Active;
+            self.reports.push(Report::ReadyForBuffer);
+        }
+        self.is_transmitting()
+    }
+
+    pub fn acknowledged(&mut self) {
+        (self.transmit, self.outgoing, self.in_doubt) = (Stage::Off, None, false);
+        self.sent += 1;
+        self.reports.push(Report::TransmitDone);
+    }
+
+    /// The host has cut a group poll short before this station's turn.
+    pub fn interrupted(&mut self) {
+        if self.is_transmitting() {
+            (self.transmit, self.outgoing) = (Stage::Ready, None);
+            self.reports.push(Report::TransmitError);
+        }
+    }
+
+    /// Says whether the station will take the message. A `fast` one comes without asking first.
+    pub fn selected(&mut self, audience: Audience, fast: bool) -> bool {
+        let willing = self.receive != Stage::Off || fast && self.fast_ready;
+        if !self.online || !willing || self.incoming.is_some() {
+            return false;
+        }
+        if self.receive != Stage::Active {
+            (self.receive, self.select_denied) = (Stage::Active, false);
+            self.reports.push(match audience {
+                Audience::Station => Report::Receiving,
+                Audience::Group | Audience::Broadcast => Report::ReceivingGroupOrBroadcast,
+            });
+        }
+        true
+    }
+
+    pub fn is_receiving(&self) -> bool {
+        self.receive == Stage::Active
+    }
+
+    pub fn denied(&mut self) {
+        self.select_denied = true;
+        self.reports.push(Report::SelectDenied);
+    }
+
+    pub fn deliver(&mut self, message: Received) {
+        (self.receive, self.incoming) = (Stage::Off, Some(message));
+        self.received += 1;
+        self.announce_message();
+    }
+
+    pub fn announce_message(&mut self) {
+        let Some(message) = &self.incoming else { return };
+        self.reports.push(match message.sequence {
+            Sequence::InOrder => Report::ReceiveDone,
+            Sequence::Duplicate => Report::DuplicateNumber,
+            Sequence::Broken => Report::NumberError,
+        });
+    }
+
+    /// EOT: whatever was under way waits for another poll or select.
+    pub fn exchange_ended(&mut self) {
+        if self.state() == State::ReceivingAndTransmitReady {
+            self.reports.push(Report::ReceiveError);
+        }
+        for stage in [&mut self.receive, &mut self.transmit] {
+            if *stage == Stage::Active {
+                *stage = Stage::Ready;
+            }
+        }
+        self.outgoing = None;
+    }
+}

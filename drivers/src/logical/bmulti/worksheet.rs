@@ -1,0 +1,177 @@
+//! The driver's settings: the guide's configuration worksheet.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use rtemux_protocol::station::{Address, code};
+use rtemux_protocol::{Escaped, Fields, Parity};
+use serde_json::Value;
+
+use super::frame::{BSL, FRAMING, FSL, POL, SEL};
+use super::numbering::Scheme;
+use super::table::Tables;
+use crate::options::{self, FromValue, OptionError, Options};
+use crate::{Method, Settings};
+
+/// The most stations on a line, and the most virtual addresses.
+const MAX_ADDRESSES: usize = 64;
+
+/// Settings of the worksheet that may only be off, each with the reason.
+const NEED_HARDWARE: [(&str, &str); 3] = [
+    (
+        "synchronous",
+        "a Linux tty cannot take its clock from a modem; the line must be asynchronous",
+    ),
+    (
+        "downstream",
+        "a Linux tty lacks pins 14 and 16; put this port last in the string of terminals",
+    ),
+    ("tdi", "a Linux tty has no two-wire direct interface; use an adapter and `xmt-rcv-delay`"),
+];
+
+#[derive(Debug)]
+pub struct Worksheet {
+    pub group_address: Address,
+    pub group_select: u8,
+    pub numbering: Scheme,
+    pub rts_cts_delay: Duration,
+    pub xmt_rcv_delay: Duration,
+    pub rts_hold_delay: Duration,
+    pub max_stations: usize,
+    /// The longest message, framing included.
+    pub buffer_size: usize,
+    pub virtual_addresses: Vec<Address>,
+    pub tables: Tables,
+    pub software_parity: bool,
+}
+
+impl Default for Worksheet {
+    fn default() -> Self {
+        Self {
+            group_address: Address::DEFAULT_GROUP,
+            group_select: b'r',
+            numbering: Scheme::None,
+            rts_cts_delay: Duration::ZERO,
+            xmt_rcv_delay: Duration::ZERO,
+            rts_hold_delay: Duration::ZERO,
+            max_stations: 16,
+            buffer_size: 2048,
+            virtual_addresses: Vec::new(),
+            tables: Tables::default(),
+            software_parity: false,
+        }
+    }
+}
+
+impl Worksheet {
+    pub fn read(options: &mut Options, settings: &Settings) -> options::Result<Self> {
+        for (key, reason) in NEED_HARDWARE {
+            if options.get_or(key, false)? {
+                return Err(OptionError::new(key, reason));
+            }
+        }
+        let preset = Self::default();
+        let mut delay = |key| options.parse(key, delay).map(Option::unwrap_or_default);
+        let sheet = Self {
+            rts_cts_delay: delay("rts-cts-delay")?,
+            xmt_rcv_delay: delay("xmt-rcv-delay")?,
+            rts_hold_delay: delay("rts-hold-delay")?,
+            group_address: options.get_or("group-poll-address", preset.group_address)?,
+            group_select: options
+                .parse("group-select-character", group_select)?
+                .unwrap_or(preset.group_select),
+            numbering: options
+                .number("numbering", 0..=Scheme::ALL.len() - 1)?
+                .map_or(preset.numbering, |option| Scheme::ALL[option]),
+            max_stations: options
+                .number("max-stations", 1..=MAX_ADDRESSES)?
+                .unwrap_or(preset.max_stations),
+            buffer_size: options.number("buffer-size", 16..=4096)?.unwrap_or(preset.buffer_size),
+            virtual_addresses: options.parse("virtual-addresses", addresses)?.unwrap_or_default(),
+            tables: tables(options)?.unwrap_or(preset.tables),
+            software_parity: options.get_or("software-parity", false)?,
+        };
+        sheet.check(settings).map(|()| sheet)
+    }
+
+    /// The longest text that a message can carry.
+    pub fn max_text(&self) -> usize {
+        self.buffer_size - FRAMING - self.numbering.width()
+    }
+
+    fn check(&self, settings: &Settings) -> options::Result<()> {
+        let (format, flow, group) = (settings.format, settings.flow, self.group_address);
+        let in_band = |method| !matches!(method, Method::None | Method::RtsCts | Method::Dtr);
+        let (key, problem) = if self.virtual_addresses.contains(&group) {
+            let code = code::GROUP_ADDRESS_CLASH;
+            ("virtual-addresses", format!("{group} is the group poll address ({code})"))
+        } else if format.data_bits < 7 {
+            ("format", "poll/select needs at least seven data bits".into())
+        } else if self.software_parity && (format.data_bits, format.parity) != (8, Parity::None) {
+            ("software-parity", "it takes the eighth data bit, so `format` must be \"8N1\"".into())
+        } else if in_band(flow.input) || in_band(flow.output) {
+            ("flow", "a block check can be any character, so none is free for flow control".into())
+        } else {
+            return Ok(());
+        };
+        Err(OptionError::new(key, problem))
+    }
+}
+
+impl FromValue for Address {
+    fn from_value(value: &Value) -> Result<Self, String> {
+        Ok(String::from_value(value)?.parse()?)
+    }
+}
+
+/// A time, or as on the worksheet a number of milliseconds.
+fn delay(value: &Value) -> Result<Duration, String> {
+    let milliseconds = i64::from_value(value).ok().and_then(|number| number.try_into().ok());
+    let time = milliseconds.map(Duration::from_millis).or(Duration::from_value(value).ok());
+    time.filter(|&time| time <= Duration::from_millis(255))
+        .ok_or_else(|| "expected 0 to 255 milliseconds, such as 20 or \"20ms\"".into())
+}
+
+fn group_select(value: &Value) -> Result<u8, String> {
+    match *String::from_value(value)?.as_bytes() {
+        [POL | SEL | FSL | BSL] => Err("p, q, s and t are the poll and select characters".into()),
+        [character @ b' '..=b'~'] => Ok(character),
+        _ => Err("expected one printable ASCII character, such as \"r\"".into()),
+    }
+}
+
+/// A list, or for the command line's sake `1A,1B`.
+fn addresses(value: &Value) -> Result<Vec<Address>, String> {
+    let addresses: Vec<Address> = match value.as_str() {
+        Some(text) if text.len() != 2 => {
+            let words = text.split([',', ' ']).filter(|word| !word.is_empty());
+            words.map(str::parse).collect::<Result<_, _>>()?
+        }
+        _ => Vec::from_value(value)?,
+    };
+    if addresses.len() > MAX_ADDRESSES {
+        return Err(format!("a line has at most {MAX_ADDRESSES}"));
+    }
+    let mut seen = BTreeSet::new();
+    match addresses.iter().find(|&&address| !seen.insert(address)) {
+        Some(twice) => Err(format!("{twice} is there twice ({})", code::DUPLICATE_VIRTUAL_ADDRESS)),
+        None => Ok(addresses),
+    }
+}
+
+/// The daemon has read the file, and gives its `path` and `text`. An empty name means no file.
+fn tables(options: &mut Options) -> options::Result<Option<Tables>> {
+    const KEY: &str = "translation-file";
+    let file = options.parse(KEY, |value| {
+        if value == "" {
+            return Ok(None);
+        }
+        let file = Fields::from_value(value).unwrap_or_default();
+        let member = |name| file.get(name).and_then(Value::as_str).map(String::from);
+        let file = member("path").zip(member("text"));
+        file.map(Some).ok_or_else(|| "expected a file's \"path\" and \"text\"".into())
+    })?;
+    let Some((path, text)) = file.flatten() else { return Ok(None) };
+    let blame = |error| OptionError::new(KEY, format!("{}, {error}", Escaped(&path)));
+    Tables::parse(&text).map(Some).map_err(blame)
+}

@@ -1,0 +1,129 @@
+//! Transmission numbers: sections 3 and 8.
+
+use rtemux_drivers::Port;
+use rtemux_testkit::wire::setup;
+
+use super::*;
+
+/// RcvStatus, from section 9.
+const GOOD: u8 = 0x10;
+const NUMBER_ERROR: u8 = 0x11;
+const DUPLICATE: u8 = 0x12;
+
+fn numbered(option: u8) -> Bench {
+    line(json!({ "numbering": option }), &["1A"])
+}
+
+#[track_caller]
+fn goes_out_as(bench: &mut Bench, text: &str, number: &str) {
+    bench.start_write("1A", text);
+    bench.exchange(poll("1A"), message(&format!("1A{number}"), text));
+    bench.exchange(ACK, EOT);
+}
+
+fn status_of(bench: &mut Bench, character: char, number: &str) -> u8 {
+    let read = bench.start_read("1A");
+    bench.exchange(unasked(character, &format!("1A{number}"), "HI"), ACK);
+    bench.received(read).0
+}
+
+#[test]
+fn all_six_schemes_count_and_wrap() {
+    let spelled = |numbers: &[&str]| numbers.iter().map(ToString::to_string).collect();
+    let schemes: [Vec<String>; 6] = [
+        spelled(&[""]),
+        spelled(&["0", "1"]),
+        spelled(&["@", "A"]),
+        (0..10).map(|number| format!("{number}")).collect(),
+        (0..100).map(|number| format!("{number:02}")).collect(),
+        (0..1000).map(|number| format!("{number:03}")).collect(),
+    ];
+    for (option, numbers) in (0..).zip(schemes) {
+        let mut bench = numbered(option);
+        for number in numbers.iter().cycle().take(numbers.len() + 2) {
+            goes_out_as(&mut bench, "HI", number);
+            assert_eq!(status_of(&mut bench, 's', number), GOOD, "option {option}, {number}");
+        }
+    }
+}
+
+#[test]
+fn a_repeat_is_a_duplicate_and_a_gap_is_an_error_once() {
+    let mut bench = numbered(4);
+    let statuses = ["00", "00", "01", "07", "08", "08", "8", "XY", "", "09"];
+    let statuses = statuses.map(|number| status_of(&mut bench, 's', number));
+    let (ok, twice, bad) = (GOOD, DUPLICATE, NUMBER_ERROR);
+    assert_eq!(statuses, [ok, twice, ok, bad, ok, twice, bad, bad, bad, ok]);
+}
+
+#[test]
+fn the_first_message_is_never_a_duplicate() {
+    assert_eq!(status_of(&mut numbered(2), 's', "A"), NUMBER_ERROR);
+    assert_eq!(status_of(&mut numbered(0), 's', "0"), NUMBER_ERROR);
+}
+
+#[test]
+fn the_low_level_interface_reports_them_in_place_of_receive_done() {
+    use rtemux_protocol::station::Command::{Online, ReceiveReady};
+    let mut bench = line(json!({ "numbering": 3 }), &[]);
+    bench.open_low("1A", &[Online]);
+    for (heading, report) in [("1A0", 3), ("1A0", 8), ("1A5", 9)] {
+        bench.command("1A", ReceiveReady);
+        bench.exchange(unasked('s', heading, "HI"), ACK);
+        assert_eq!(bench.reports("1A"), [1, report]);
+    }
+}
+
+#[test]
+fn group_and_broadcast_have_series_of_their_own() {
+    let mut bench = numbered(3);
+    for (character, number) in
+        [('s', "0"), ('t', "0"), ('r', "0"), ('t', "1"), ('t', "2"), ('r', "1")]
+    {
+        assert_eq!(status_of(&mut bench, character, number), GOOD);
+    }
+    assert_eq!(bench.status().stations[0].numbers, ["0", "1", "2", "3"]);
+}
+
+#[test]
+fn a_broadcast_that_lost_its_eot_is_not_taken_for_a_duplicate() {
+    let mut bench = numbered(3);
+    assert_eq!(status_of(&mut bench, 's', "0"), GOOD);
+    let read = bench.start_read("1A");
+    bench.exchange(&unasked('t', "1A0", "ALL")[1..], ACK);
+    assert_eq!(bench.received(read).0, GOOD);
+}
+
+#[test]
+fn only_the_same_text_reuses_the_number_of_a_message_in_doubt() {
+    for (next, number) in [("HI", "0"), ("HO", "1")] {
+        let mut bench = numbered(3);
+        let write = bench.start_write("1A", "HI");
+        bench.exchange(poll("1A"), message("1A0", "HI"));
+        bench.cancel(write);
+        goes_out_as(&mut bench, next, number);
+    }
+}
+
+#[test]
+fn numbers_outlast_a_session_and_a_restart_but_not_their_scheme() {
+    let mut bench = numbered(3);
+    goes_out_as(&mut bench, "HI", "0");
+    assert_eq!(status_of(&mut bench, 's', "0"), GOOD);
+    bench.ask("close", "1A", json!({})).unwrap();
+    bench.ask("open", "1A", json!({})).unwrap();
+    goes_out_as(&mut bench, "HI", "1");
+
+    let saved = serde_json::from_value(json!(bench.port.save())).unwrap();
+    bench.unplug();
+    bench.act(|port, now| {
+        *port = Port::restore(now, &setup(table(json!({ "numbering": 3 }))), saved)
+    });
+    bench.plug();
+    bench.ask("open", "1A", json!({})).unwrap();
+    goes_out_as(&mut bench, "HI", "2");
+    assert_eq!(status_of(&mut bench, 's', "0"), DUPLICATE);
+
+    bench.set(json!({ "numbering": 4 }));
+    goes_out_as(&mut bench, "HI", "00");
+}
