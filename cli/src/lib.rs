@@ -18,6 +18,7 @@ mod monitor;
 mod operator;
 mod output;
 mod set;
+mod signals;
 mod spelled;
 mod station;
 mod stations;
@@ -26,10 +27,8 @@ mod stream;
 mod tape;
 mod terminal;
 mod top;
-#[allow(clippy::duplicate_mod)]
-#[path = "terminal/window.rs"]
-mod top_window;
 mod waiting;
+mod window;
 
 use std::process::ExitCode;
 

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, IsTerminal, Read};
 
 use anyhow::{Context, bail, ensure};
 use rtemux_protocol::unescape;
-use rtexec::{Condition, Exec, MAX_RECORD, Payload, Target};
+use rtexec::{Condition, Exec, MAX_RECORD, Payload, Status, Target};
 
 use super::{Queueing, function_code, payload};
 use crate::exit::Exit;
@@ -40,7 +40,8 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     let mut link = socket.connect()?;
     if !args.text.is_empty() {
         let text = args.text.join(" ".as_ref()).into_encoded_bytes();
-        return args.write(&mut link, args.record(text).map_err(|bad| Exit::Usage.because(bad))?);
+        let record = args.record(text).map_err(|mistake| Exit::Usage.because(mistake))?;
+        return args.write(&mut link, record).map(drop);
     }
     // A wrong LU is found out before anything is typed, and even if nothing is.
     link.status(&args.lu)?;
@@ -53,12 +54,20 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
 impl Args {
     fn write_lines(&self, link: &mut Link) -> anyhow::Result<()> {
         let mut input = io::stdin().lock();
+        let mut status = Status::default();
         for number in 1_u64.. {
             let at_line = || format!("line {number} of standard input");
             let Some(line) = next_line(&mut input, number == 1).with_context(at_line)? else {
                 break;
             };
-            self.record(line).and_then(|record| self.write(link, record)).with_context(at_line)?;
+            ensure!(
+                !status.has(Condition::BREAK),
+                "BREAK was pressed; stopped before line {number}"
+            );
+            status = self
+                .record(line)
+                .and_then(|record| self.write(link, record))
+                .with_context(at_line)?;
         }
         Ok(())
     }
@@ -84,7 +93,7 @@ impl Args {
         unescape(&text).map(Payload::Bytes).map_err(anyhow::Error::msg)
     }
 
-    fn write(&self, link: &mut Link, record: Payload) -> anyhow::Result<()> {
+    fn write(&self, link: &mut Link, record: Payload) -> anyhow::Result<Status> {
         let call = match record {
             Payload::Text(text) => Exec::write(&self.lu, text),
             Payload::Bytes(bytes) => Exec::write_bytes(&self.lu, bytes),
@@ -96,10 +105,7 @@ impl Args {
         if reply.at_end() {
             return Err(Exit::End.because(format_args!("{} is at the end of its tape", self.lu)));
         }
-        if reply.status.has(Condition::BREAK) {
-            bail!("BREAK was pressed during the write");
-        }
-        Ok(())
+        Ok(reply.status)
     }
 }
 

@@ -7,11 +7,10 @@ use std::process::{Child, Command, ExitCode, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
-use std::{env, io, thread};
+use std::{env, thread};
 
 use anyhow::{Context, bail, ensure};
 use rustix::process::{self, Pid, Signal, WaitId, WaitIdOptions};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use super::far_end::PATIENCE;
@@ -22,10 +21,6 @@ pub fn serve(args: rtemux_daemon::Args) -> ExitCode {
     // A demo that is killed outright must not leave its daemon behind. This signal is a valid one.
     let _ = process::set_parent_process_death_signal(Some(Signal::TERM));
     rtemux_daemon::run(args)
-}
-
-pub fn catch_signals() -> io::Result<Signals> {
-    Signals::new([SIGHUP, SIGINT, SIGTERM])
 }
 
 /// Stops when dropped, or when the demo gets a signal; whatever the demo is waiting for then fails.

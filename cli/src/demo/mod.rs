@@ -13,6 +13,7 @@ mod teletype;
 use std::{env, fs};
 
 use anyhow::Context;
+use signal_hook::iterator::Signals;
 
 use daemon::Daemon;
 pub use daemon::serve;
@@ -43,7 +44,7 @@ const SCENES: [Scene; 4] = [teletype::SCENE, hp264x::SCENE, printer::SCENE, bmul
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     // Signals are caught before there is anything to clean up.
-    let signals = daemon::catch_signals()?;
+    let signals = Signals::new(crate::signals::STOP)?;
     let mut stage = Stage::new()?;
     let config = stage.file("rtemux.toml");
     let ports = SCENES.map(|scene| (scene.ports)(&stage)).join("\n");

@@ -10,12 +10,12 @@ use rtexec::{StreamOptions, Target};
 use rustix::event::{PollFd, PollFlags};
 use rustix::stdio::stdin;
 use rustix::termios::{self, OptionalActions, Termios};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use super::escape::{Action, EscapeKey, Keys};
 use super::line::Line;
 use crate::link::Socket;
 use crate::output::{self, tell};
+use crate::signals;
 
 /// The keyboard is read even when the line is stuck, or the escape key would be too. Keys beyond
 /// this backlog are refused.
@@ -45,7 +45,7 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     let how = StreamOptions::default().takeover(args.takeover).replay(args.replay.unwrap_or(0));
     let mut line = Line::take(socket, &args.lu, how)?;
     let Ok(modes) = termios::tcgetattr(stdin()) else { return pipe(line) };
-    let (keys, stop) = (Keys::new(args.escape), stop_signals()?);
+    let (keys, stop) = (Keys::new(args.escape), signals::pipe(&signals::STOP)?);
     let greeting = format!("connected to {}\n{}", line.describe()?, keys.help());
     let raw = RawMode::enter(modes).context("cannot take over this terminal")?;
     tell(greeting);
@@ -129,15 +129,6 @@ fn pipe(mut line: Line) -> anyhow::Result<()> {
             }
         }
     }
-}
-
-/// Becomes readable when the command is told to end.
-fn stop_signals() -> io::Result<UnixStream> {
-    let (reader, writer) = UnixStream::pair()?;
-    for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM] {
-        signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
-    }
-    Ok(reader)
 }
 
 /// Holds the modes to go back to.

@@ -20,6 +20,7 @@ use signal_hook::consts::SIGCHLD;
 use super::line::Line;
 use crate::exit::PassedOn;
 use crate::link::Socket;
+use crate::signals;
 
 /// Output is taken from the pty in small pieces, since Ctrl-C discards only what is still there.
 const PIECE: usize = 256;
@@ -56,8 +57,7 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     line.mention_obstacle()?;
     let port = line.port()?;
     let (master, slave) = open_pty(args.size, port.line.send_baud).context("cannot make a pty")?;
-    let (child_ended, writer) = UnixStream::pair()?;
-    signal_hook::low_level::pipe::register(SIGCHLD, writer)?;
+    let child_ended = signals::pipe(&[SIGCHLD])?;
     let mut child = Command::new(env::current_exe()?)
         .args(["session", "--"])
         .args(&args.program.command)

@@ -4,7 +4,6 @@ mod keys;
 mod line;
 mod session;
 mod view;
-mod window;
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};

@@ -3,7 +3,6 @@
 use std::io::Read;
 use std::mem;
 use std::ops::ControlFlow;
-use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
@@ -11,12 +10,13 @@ use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 use rtemux_terminals::hp2645::{Key, Terminal};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::io::Errno;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH};
+use signal_hook::consts::SIGWINCH;
 
 use super::keys::{self, Action};
 use super::line::Line;
 use super::view::{self, Overlay};
-use super::window::Window;
+use crate::signals;
+use crate::window::Window;
 
 /// The window is drawn at most this often, so that a handshake does not wait on it.
 const FRAME: Duration = Duration::from_millis(25);
@@ -36,15 +36,15 @@ pub fn run(terminal: Terminal, line: Line) -> anyhow::Result<()> {
     let mut session = Session { terminal, line, overlay: Overlay::None, file_error: None };
     let result = session.run();
     if let Some(error) = session.file_error {
-        eprintln!("rtemux: {error}");
+        crate::output::tell(error);
     }
     result
 }
 
 impl Session {
     fn run(&mut self) -> anyhow::Result<()> {
-        let stop = signal_pipe(&[SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
-        let mut resize = signal_pipe(&[SIGWINCH])?;
+        let stop = signals::pipe(&signals::STOP)?;
+        let mut resize = signals::pipe(&[SIGWINCH])?;
         let mut window = Window::take_over().context("cannot take over this window")?;
         let mut next_frame = Instant::now();
         loop {
@@ -161,14 +161,4 @@ impl Session {
     fn notice(&mut self, text: &str) {
         self.overlay = Overlay::Notice(text.into());
     }
-}
-
-/// A stream that becomes readable when one of `signals` comes.
-fn signal_pipe(signals: &[i32]) -> anyhow::Result<UnixStream> {
-    let (reader, writer) = UnixStream::pair()?;
-    for &signal in signals {
-        signal_hook::low_level::pipe::register(signal, writer.try_clone()?)
-            .context("cannot catch signals")?;
-    }
-    Ok(reader)
 }

@@ -15,13 +15,13 @@ use crossterm::event::Event;
 use rtemux_protocol::text;
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::io::Errno;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use board::Board;
 use traffic::Traffic;
 
 use crate::link::Socket;
-use crate::top_window::Window;
+use crate::signals;
+use crate::window::Window;
 
 /// How often the screen is drawn while it shows traffic or awaits an answer, and at the most.
 const FRAME: Duration = Duration::from_millis(100);
@@ -63,7 +63,7 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
         "this command needs a terminal window; `rtemux status` prints the ports once"
     );
     let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM] {
+    for signal in signals::STOP {
         signal_hook::flag::register(signal, stop.clone())?;
     }
     let mut top = Top { socket: socket.clone(), board, screen: Screen::Ports, columns: 0 };
