@@ -62,6 +62,9 @@ pub struct LineReport {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timeout: Option<String>,
     pub buffered: bool,
+    /// The buffer limits, in words.
+    pub buffer_low: usize,
+    pub buffer_high: usize,
     /// `hardwired`, `open`, `closed` or `failed`.
     pub connection: String,
     /// The modem signals that are on.

@@ -82,6 +82,8 @@ impl Port {
                 .timeout
                 .map(|timeout| humantime::format_duration(timeout).to_string()),
             buffered: settings.buffered,
+            buffer_low: settings.buffer_low / 2,
+            buffer_high: settings.buffer_high / 2,
             connection: format!("{:?}", self.modem.connection).to_lowercase(),
             signals: self.signals().names(),
             typeahead: self.typeahead.len(),
