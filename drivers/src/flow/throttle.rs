@@ -50,6 +50,13 @@ impl Throttle {
         }
     }
 
+    /// Says stop again, to a far end that may have been switched off since it was told.
+    pub fn remind(&self, flow: &Flow, transmitter: &mut Transmitter) {
+        if let Some(codes) = flow.codes(flow.input).filter(|_| self.holding) {
+            transmitter.send_urgently(codes.stop);
+        }
+    }
+
     /// The signal that is being kept low.
     pub fn lowered(&self, flow: &Flow) -> Signals {
         match flow.input {

@@ -222,6 +222,7 @@ impl Port {
             LineEvent::Attached { traits, config, signals } => {
                 self.device = Some(Device { traits, config, peer_speed: None });
                 self.work.transmitter.attach(traits);
+                self.throttle.remind(&self.setup.settings().flow, &mut self.work.transmitter);
                 self.modem.attach(signals);
                 self.observe_signals(signals);
                 self.drive(|driver, cx| driver.line_reset(cx));

@@ -1,7 +1,7 @@
 //! What a port makes of its device: when output is gone, and when the device is.
 
 use rtemux_protocol::Condition;
-use rtemux_testkit::wire::{Bench, json, ms, secs, write};
+use rtemux_testkit::wire::{Bench, Device, json, ms, secs, write};
 
 #[test]
 fn a_write_completes_when_its_last_character_has_left() {
@@ -9,6 +9,13 @@ fn a_write_completes_when_its_last_character_has_left() {
     assert_eq!(bench.exec(write("12345678")).log, 8);
     assert_eq!(bench.elapsed(), ms(100));
     bench.expect("12345678\r\n");
+}
+
+#[test]
+fn on_a_link_a_write_completes_when_the_queue_is_empty() {
+    let mut bench = Bench::on(Device::link(), json!({ "baud": 1000 }));
+    bench.exec(write("12345678"));
+    assert_eq!(bench.output(), b"12345678\r\n");
 }
 
 #[test]

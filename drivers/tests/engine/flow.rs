@@ -213,6 +213,16 @@ fn an_xoff_does_not_outlast_the_device() {
 }
 
 #[test]
+fn a_sender_that_we_hold_is_told_again_when_the_device_returns() {
+    let mut bench = Bench::pty(json!({ "driver": "raw", "flow": "xon-xoff" }));
+    bench.send(vec![b'x'; TYPEAHEAD_LIMIT / 2]);
+    bench.expect("\x13");
+    bench.unplug();
+    bench.plug();
+    bench.expect("\x13");
+}
+
+#[test]
 fn each_block_waits_for_an_ack_and_an_unasked_ack_is_data() {
     for (flow, block, question) in [("enq-ack", 80, 0x05), ("etx-ack", 72, 0x03)] {
         let mut bench = Bench::pty(json!({ "driver": "raw", "flow": flow }));

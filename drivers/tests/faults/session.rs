@@ -61,7 +61,7 @@ impl Session {
             splits_speeds: rng.bool(),
             chunk: pick(&mut rng, &[3, usize::MAX]),
             latency: ms(pick(&mut rng, &[0, 0, 7])),
-            ..pick(&mut rng, &[Device::pty(), Device::uart()])
+            ..pick(&mut rng, &[Device::pty(), Device::uart(), Device::link()])
         };
         let bench = Bench::on(device, settings(driver, &mut rng));
         let bench = bench.with_far_end(Obliging { asleep: false });

@@ -44,6 +44,12 @@ impl Device {
         };
         Self { traits, ..Self::pty() }
     }
+
+    /// A USB modem or a network link, of which the port knows only how much it has yet to send.
+    pub fn link() -> Self {
+        let uart = Self::uart();
+        Self { traits: DeviceTraits { timing: Timing::Queued, ..uart.traits }, ..uart }
+    }
 }
 
 /// A queue, and the one item from it that is crossing the wire.

@@ -200,7 +200,10 @@ impl Line {
     }
 
     pub(super) fn backlog(&self) -> Option<LineEvent> {
-        self.plugged.then_some(LineEvent::Backlog(self.outward.queue.len()))
+        // Linux does not count the character that a UART is shifting out.
+        let is_uart = self.device.traits.timing == Timing::Wire;
+        let backlog = if is_uart { self.outward.queue.len() } else { self.outward.len() };
+        self.plugged.then_some(LineEvent::Backlog(backlog))
     }
 
     /// Takes what it can of the port's output, and says how much.
