@@ -74,6 +74,7 @@ pub struct Context<'a> {
     pub(crate) now: Instant,
     pub(crate) settings: &'a Settings,
     pub(crate) request: Option<&'a Request>,
+    pub(crate) in_service: bool,
     pub(crate) work: &'a mut Workspace,
 }
 
@@ -89,6 +90,12 @@ impl<'a> Context<'a> {
     /// The request in progress. A write or control request is so until its output has left.
     pub fn request(&self) -> Option<&'a Request> {
         self.request
+    }
+
+    /// Whether the port is up and no stream has it. A driver that moves data for calls, which go
+    /// past the queue, must hold that data back otherwise.
+    pub fn is_in_service(&self) -> bool {
+        self.in_service
     }
 
     /// The buffer of the read in progress.

@@ -73,7 +73,7 @@ pub trait Driver {
         Ok(())
     }
 
-    /// New settings are in force, perhaps in the middle of a request.
+    /// New settings are in force, perhaps in the middle of a request, or the port has been set up.
     fn settings_changed(&mut self, _cx: &mut Context) {}
 
     /// Begins a request, which lasts until [`Context::finish`] or [`Context::fail`], or until

@@ -153,6 +153,7 @@ impl Port {
             now: self.now,
             settings: self.setup.settings(),
             request: Some(&job.request),
+            in_service: self.is_in_service(),
             work: &mut self.work,
         };
         match next {

@@ -309,11 +309,16 @@ impl Port {
             now: self.now,
             settings: self.setup.settings(),
             request: active.map(|active| &active.job.request),
+            in_service: self.is_in_service(),
             work: &mut self.work,
         };
         let result = call(self.driver.as_mut(), &mut cx);
         self.store_kept();
         result
+    }
+
+    fn is_in_service(&self) -> bool {
+        !self.units.is_down(0) && !self.is_streaming()
     }
 
     fn run_driver_timer(&mut self, turns: &mut Range<usize>) -> bool {

@@ -72,6 +72,8 @@ impl Port {
     pub fn set_up(&mut self, now: Instant) {
         self.units.all_down = false;
         self.units.down.clear();
+        self.now = now;
+        self.drive(|driver, cx| driver.settings_changed(cx));
         self.advance(now);
     }
 

@@ -2,10 +2,12 @@
 
 use fastrand::Rng;
 use rtemux_drivers::logical::registry;
-use rtemux_drivers::{ClientId, Fault, Port, Request, Signals, TYPEAHEAD_LIMIT, Ticket};
+use rtemux_drivers::{
+    ClientId, Fault, Outcome, Port, Request, Setup, Signals, TYPEAHEAD_LIMIT, Ticket,
+};
 use rtemux_protocol::{Availability, Error, MAX_RECORD};
 use rtemux_testkit::wire::{
-    Bench, Device, FarEnd, Line, control, json, ms, read, secs, setup, write,
+    Bench, Device, FarEnd, Line, control, fields, json, ms, read, secs, setup, write,
 };
 use serde_json::Value;
 
@@ -51,7 +53,8 @@ fn settings(driver: &str, rng: &mut Rng) -> Value {
     if rng.bool() {
         table["flow"] = pick(rng, &FLOWS).into();
     }
-    table
+    // Some drivers rule some methods out.
+    if Setup::new(fields(table.clone()), &[]).is_ok() { table } else { json!({ "driver": driver }) }
 }
 
 impl Session {
@@ -227,8 +230,9 @@ impl Session {
 
     pub fn check_that_the_port_still_works(&mut self) {
         let bench = &mut self.bench;
-        let changed = bench.set(json!({ "driver": "tty", "buffered": false, "flow": "none" }));
-        bench.outcome(changed);
+        let changed =
+            bench.set(json!({ "driver": "tty", "buffered": false, "flow": "none", "baud": 9600 }));
+        assert!(matches!(bench.outcome(changed), Outcome::Answered { .. }));
         // This may be told of half a change of speed.
         let open = bench.control(0o31, 0);
         bench.outcome(open);
