@@ -191,6 +191,24 @@ fn the_status_has_what_the_monitor_shows() {
 }
 
 #[test]
+fn on_a_port_that_is_down_stations_answer_as_if_idle_and_requests_wait() {
+    let mut bench = line(json!({}), &["1A"]);
+    bench.act(|port, _| port.set_down(None));
+    let (_, read) = (bench.start_write("1A", "HI"), bench.start_read("1A"));
+    bench.exchange(poll("1A"), EOT);
+    bench.exchange(select("1A"), NAK);
+    bench.exchange(unasked('s', "1A", "HI"), NAK);
+    bench.exchange(CONTENTION, "");
+    bench.wait(secs(10));
+    bench.expect("");
+    bench.up();
+    bench.expect("1Ap\x05");
+    bench.exchange(poll("1A"), HI);
+    bench.exchange(unasked('s', "1A", "HI"), ACK);
+    assert_eq!(bench.received(read).1, b"HI");
+}
+
+#[test]
 fn exec_reads_and_writes_are_pointed_to_the_stations() {
     let mut bench = line(json!({}), &[]);
     for ticket in [bench.read(-80), bench.write("HI")] {

@@ -54,6 +54,16 @@ fn a_buffer_that_comes_after_the_host_has_moved_on_is_denied() {
 }
 
 #[test]
+fn a_program_that_gives_no_buffer_does_not_hold_up_a_group_poll() {
+    let mut bench = station(&[Online, TransmitReady]);
+    bench.ask("open", "1B", json!({})).unwrap();
+    let write = bench.start_write("1B", "HI");
+    bench.exchange(poll("dv"), message("1B", "HI"));
+    bench.exchange(ACK, "");
+    bench.reply(write).unwrap();
+}
+
+#[test]
 fn four_reports_are_queued_only_once() {
     let mut bench = station(&[Online]);
     (0..20).for_each(|_| bench.exchange(select("1A"), NAK));

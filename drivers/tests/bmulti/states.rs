@@ -268,8 +268,9 @@ fn in_group_poll(state: State, other: &str) -> Bench {
     let mut bench = station_in(state);
     bench.open_low(other, &[C::Online, C::TransmitReady]);
     bench.exchange(poll("dv"), "");
-    bench.send_buffer("1A", "HI");
-    bench.send_buffer(other, "HO");
+    let mut buffers = [("1A", "HI"), (other, "HO")];
+    buffers.sort();
+    buffers.iter().for_each(|(address, text)| bench.send_buffer(address, text));
     bench.expect(if other < "1A" { message(other, "HO") } else { HI.to_vec() });
     assert_eq!(bench.reports("1A"), [READY_FOR_BUFFER]);
     bench

@@ -37,7 +37,7 @@ enum Exchange {
     Sent { sender: Address, others: VecDeque<Address> },
     /// A message is due or arriving, which `addressee` answers for.
     Selected { addressee: Address, audience: Audience },
-    /// We have asked a host in contention to poll.
+    /// We have asked a host in contention to poll, and will again if the line stays idle.
     Calling,
 }
 
@@ -53,7 +53,7 @@ impl Link {
                 self.contention = false;
             }
             (_, Token::Contention) => self.contention = true,
-            (_, Token::Poll(address)) => self.poll(address),
+            (_, Token::Poll(address)) => self.poll(cx, address),
             (_, Token::Select(address)) => self.select(cx, address),
 
             (Exchange::Sent { .. }, verdict @ (Token::Ack | Token::Nak | Token::Rvi))
@@ -65,15 +65,15 @@ impl Link {
             (Exchange::Sent { .. }, _) if !self.carrier.has_more(cx) => self.end_exchange(cx),
 
             (_, Token::Prefix { address, character, after_eot: true }) => {
-                self.fast_select(address, character)
+                self.fast_select(cx, address, character)
             }
             // Its EOT was lost, and the message must not pass for one of the last select's.
             (Exchange::Selected { .. }, Token::Prefix { address, character, .. }) => {
                 self.end_exchange(cx);
-                self.fast_select(address, character);
+                self.fast_select(cx, address, character);
             }
             (&Exchange::Selected { addressee, audience }, Token::Soh) => {
-                self.offer(addressee, audience, true);
+                self.offer(cx, addressee, audience, true);
             }
             (&Exchange::Selected { addressee, audience }, Token::Message(message)) => {
                 self.take_message(cx, addressee, audience, &message)
@@ -89,7 +89,7 @@ impl Link {
             Exchange::Sent { sender, .. } if !self.sessions.has_outgoing(sender) => {
                 self.carrier.stop(cx)
             }
-            Exchange::None if self.contention => {
+            Exchange::None if self.contention && cx.is_in_service() => {
                 let ready = self.sessions.stations().find(|station| station.is_transmit_ready());
                 if let Some(address) = ready.map(|station| station.address) {
                     self.exchange = Exchange::Calling;
@@ -116,18 +116,16 @@ impl Link {
         self.sessions.online(address).is_some() || self.sheet.virtual_addresses.contains(&address)
     }
 
-    fn poll(&mut self, address: Address) {
-        let mut senders = VecDeque::new();
-        if self.answers_for(address) {
-            senders
-                .extend(self.sessions.online(address).and_then(|s| s.polled().then_some(address)));
-        } else if address == self.sheet.group_address && self.has_a_voice() {
-            senders
-                .extend(self.sessions.stations().filter_map(|s| s.polled().then_some(s.address)));
-            senders.rotate_left(senders.partition_point(|&next| Some(next) <= self.last_sender));
-        } else {
+    fn poll(&mut self, cx: &Context, address: Address) {
+        let only = self.answers_for(address).then_some(address);
+        if only.is_none() && (address != self.sheet.group_address || !self.has_a_voice()) {
             return;
         }
+        let asked = |sender| cx.is_in_service() && only.is_none_or(|only| only == sender);
+        let stations = self.sessions.stations().filter(|station| asked(station.address));
+        let mut senders: VecDeque<_> =
+            stations.filter_map(|station| station.polled().then_some(station.address)).collect();
+        senders.rotate_left(senders.partition_point(|&next| Some(next) <= self.last_sender));
         self.exchange = Exchange::Polled(senders);
     }
 
@@ -137,20 +135,24 @@ impl Link {
 
     fn answer_poll(&mut self, cx: &mut Context) {
         let Exchange::Polled(senders) = &mut self.exchange else { return };
-        while let Some(sender) = senders.pop_front() {
-            let Some(station) = self.sessions.online(sender).filter(|s| s.is_transmitting()) else {
-                continue;
-            };
-            // A low-level program gives its text only when it hears of the poll.
-            let Some(text) = &station.outgoing else { return senders.push_front(sender) };
+        senders.retain(|&sender| self.sessions.online(sender).is_some_and(|s| s.is_transmitting()));
+        if senders.is_empty() {
+            self.exchange = Exchange::None;
+            return self.transmit(cx, &[EOT]);
+        }
+        // A low-level program gives its text only when it hears of the poll. One that is slow to
+        // must not hold up the others.
+        let next = senders.iter().position(|&sender| self.sessions.has_outgoing(sender));
+        if let Some(sender) = next.and_then(|next| senders.remove(next))
+            && let Some(station) = self.sessions.online(sender)
+            && let Some(text) = &station.outgoing
+        {
             let message = frame::message(sender, &self.numbering.assign(sender, text), text);
             station.in_doubt = true;
             self.exchange = Exchange::Sent { sender, others: std::mem::take(senders) };
             self.last_sender = Some(sender);
-            return self.transmit(cx, &message);
+            self.transmit(cx, &message);
         }
-        self.exchange = Exchange::None;
-        self.transmit(cx, &[EOT]);
     }
 
     fn take_verdict(&mut self, verdict: &Token) {
@@ -178,14 +180,14 @@ impl Link {
             return;
         }
         let audience = Audience::Station;
-        let ready = self.offer(addressee, audience, false);
+        let ready = self.offer(cx, addressee, audience, false);
         if ready {
             self.exchange = Exchange::Selected { addressee, audience };
         }
         self.transmit(cx, &[if ready { ACK } else { NAK }]);
     }
 
-    fn fast_select(&mut self, addressee: Address, character: u8) {
+    fn fast_select(&mut self, cx: &Context, addressee: Address, character: u8) {
         let audience = match character {
             FSL => Audience::Station,
             BSL => Audience::Broadcast,
@@ -193,11 +195,14 @@ impl Link {
             _ => return,
         };
         self.exchange = Exchange::Selected { addressee, audience };
-        self.offer(addressee, audience, true);
+        self.offer(cx, addressee, audience, true);
     }
 
     /// Tells the stations that a message is coming, and says whether the addressee will take it.
-    fn offer(&mut self, addressee: Address, audience: Audience, fast: bool) -> bool {
+    fn offer(&mut self, cx: &Context, addressee: Address, audience: Audience, fast: bool) -> bool {
+        if !cx.is_in_service() {
+            return false;
+        }
         if audience != Audience::Station {
             for station in self.sessions.stations().filter(|s| s.address != addressee) {
                 station.selected(audience, fast);

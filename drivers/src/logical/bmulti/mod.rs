@@ -61,6 +61,10 @@ impl Driver for Bmulti {
         Ok(())
     }
 
+    fn settings_changed(&mut self, cx: &mut Context) {
+        self.settle(cx);
+    }
+
     fn start(&mut self, _: &mut Context, request: &Request) -> Result<(), Error> {
         Err(match request.operation {
             Operation::Control(_) => unknown_function(&KIND, request),
