@@ -9,6 +9,8 @@ mod filter;
 mod fuzz;
 mod lpd;
 mod metrics;
+mod network;
 mod telnet;
 
 pub use config::{Metrics, PortServices, Remote};
+pub use network::Network;

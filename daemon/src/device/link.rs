@@ -1,0 +1,54 @@
+//! The link by which programs find one of our ptys. It never replaces anything but a stale link.
+
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{MetadataExt, symlink};
+use std::path::Path;
+
+use crate::config::shown;
+
+/// Refuses a path where there is anything other than a link to a pty.
+pub fn check_link(link: &Path) -> Result<(), String> {
+    match link.read_link() {
+        Ok(target) if target.starts_with("/dev/pts") => Ok(()),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        Err(error) if error.kind() != ErrorKind::InvalidInput => {
+            Err(format!("{}: {error}", shown(link)))
+        }
+        _ => Err(format!("some other file is at {} already", shown(link))),
+    }
+}
+
+/// Refuses, besides, a link to a pty that is still the one it was made for.
+pub fn check_stale(link: &Path) -> Result<(), String> {
+    check_link(link)?;
+    let changed = |file: fs::Metadata| (file.ctime(), file.ctime_nsec());
+    match (link.symlink_metadata().map(changed), link.metadata().map(changed)) {
+        // A pty that is younger than the link has only been given the old one's number.
+        (Ok(linked), Ok(made)) if made <= linked => {
+            Err(format!("{} is the link to another program's pty", shown(link)))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn publish(link: &Path, target: &Path) -> io::Result<()> {
+    // A stale link may by chance name our new pty. It is made afresh all the same, to be younger.
+    if link.read_link().ok().as_deref() != Some(target) {
+        check_stale(link).map_err(io::Error::other)?;
+    }
+    link.parent().map_or(Ok(()), fs::create_dir_all)?;
+    let mut temporary = link.as_os_str().to_owned();
+    temporary.push(format!(".{}.new", std::process::id()));
+    symlink(target, &temporary)?;
+    fs::rename(&temporary, link).inspect_err(|_| drop(fs::remove_file(&temporary)))
+}
+
+/// Removes the link, unless someone has put something else there.
+pub fn withdraw(link: &Path, target: &Path) {
+    if link.read_link().is_ok_and(|current| current == target)
+        && let Err(error) = fs::remove_file(link)
+    {
+        log::warn!("cannot remove {}: {error}", shown(link));
+    }
+}

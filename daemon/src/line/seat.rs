@@ -1,0 +1,236 @@
+//! The connection that holds a line as a byte stream, and those that wait to follow it.
+
+use std::collections::VecDeque;
+use std::os::fd::OwnedFd;
+use std::time::Instant;
+
+use mio::event::Event;
+use rtemux_drivers::{Outcome, Port};
+use rustix::event::PollFlags;
+
+use super::Site;
+use crate::access::Peer;
+use crate::reactor::{Channel, Source};
+
+/// How many connections may wait for a holder that has closed, while its last bytes go out.
+const SUCCESSOR_LIMIT: usize = 16;
+
+/// What a holder speaks. The defaults are a plain byte stream.
+pub trait Dialect {
+    /// Takes what it can of the peer's bytes, and says how many. The rest is offered again at the
+    /// line's next turn. An error ends the connection.
+    fn receive(
+        &mut self,
+        now: Instant,
+        port: &mut Port,
+        input: &[u8],
+        _to_peer: &mut Vec<u8>,
+    ) -> Result<usize, String> {
+        port.stream_write(now, input);
+        Ok(input.len())
+    }
+
+    /// Frames the line's input for the peer, or says `false` if it goes as it is.
+    fn frame(&mut self, _input: &[u8], _to_peer: &mut Vec<u8>) -> bool {
+        false
+    }
+
+    /// The reply to a ticket of [`super::HOLDER`].
+    fn on_reply(&mut self, _outcome: Outcome) {}
+}
+
+pub struct Plain;
+
+impl Dialect for Plain {}
+
+/// A connection that wants a line.
+pub struct Holder {
+    pub name: String,
+    /// Who it is, if it came by the request socket.
+    pub peer: Option<Peer>,
+    pub socket: OwnedFd,
+    pub dialect: Box<dyn Dialect>,
+    /// What has been read from the socket already, and what is to be written to it first.
+    pub from_peer: Vec<u8>,
+    pub to_peer: Vec<u8>,
+}
+
+struct Seated {
+    name: String,
+    peer: Option<Peer>,
+    channel: Channel,
+    dialect: Box<dyn Dialect>,
+    from_peer: Vec<u8>,
+    to_peer: Vec<u8>,
+    has_ended: bool,
+    /// A peer that can no longer be written to may still have bytes of its own to deliver.
+    is_deaf: bool,
+}
+
+#[derive(Default)]
+pub struct Seat {
+    current: Option<Seated>,
+    successors: VecDeque<Holder>,
+    /// Comings and goings, for the line to report.
+    pub changes: Vec<SeatChange>,
+}
+
+pub enum SeatChange {
+    Taken(String),
+    Left { name: String, reason: String },
+}
+
+impl Seat {
+    pub fn holder(&self) -> Option<&str> {
+        self.current.as_ref().map(|seated| seated.name.as_str())
+    }
+
+    pub fn peer(&self) -> Option<&Peer> {
+        self.current.as_ref()?.peer.as_ref()
+    }
+
+    /// Who would keep a new connection from the line, or from being next in turn for it.
+    pub fn obstacle(&self) -> Option<&str> {
+        let is_leaving = |seated: &Seated| {
+            seated.has_ended || seated.channel.probe(PollFlags::RDHUP | PollFlags::HUP)
+        };
+        match (&self.current, self.successors.back()) {
+            (_, Some(last)) if self.successors.len() >= SUCCESSOR_LIMIT => Some(&last.name),
+            (Some(seated), _) if !is_leaving(seated) => Some(&seated.name),
+            _ => None,
+        }
+    }
+
+    /// Gives the line to `holder`, throwing out any [`obstacle`](Self::obstacle).
+    pub fn offer(&mut self, now: Instant, port: &mut Port, holder: Holder) {
+        if self.obstacle().is_some() {
+            self.evict(now, port, &format!("{} took over", holder.name));
+        }
+        self.successors.push_back(holder);
+    }
+
+    /// Closes every connection.
+    pub fn evict(&mut self, now: Instant, port: &mut Port, reason: &str) {
+        self.successors.clear();
+        self.vacate(now, port, reason.into());
+    }
+
+    fn vacate(&mut self, now: Instant, port: &mut Port, reason: String) {
+        if let Some(Seated { name, .. }) = self.current.take() {
+            port.close_stream(now);
+            self.changes.push(SeatChange::Left { name, reason });
+        }
+    }
+
+    pub fn on_ready(&mut self, event: &Event) {
+        if let Some(seated) = &mut self.current {
+            seated.channel.on_ready(event);
+        }
+    }
+
+    pub fn on_reply(&mut self, outcome: Outcome) {
+        if let Some(seated) = &mut self.current {
+            seated.dialect.on_reply(outcome);
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        None
+    }
+
+    /// Moves bytes both ways, and says whether anything happened.
+    pub fn pump(&mut self, now: Instant, site: &Site, port: &mut Port, buffer: &mut [u8]) -> bool {
+        let Some(seated) = &mut self.current else { return self.seat_next(now, site, port) };
+        let sent = seated.send(now, port);
+        match seated.receive(now, port, buffer) {
+            Ok(_) if seated.is_done(port) => self.vacate(now, port, "it closed".into()),
+            Ok(received) => return sent || received,
+            Err(reason) => self.vacate(now, port, reason),
+        }
+        true
+    }
+
+    fn seat_next(&mut self, now: Instant, site: &Site, port: &mut Port) -> bool {
+        let Some(Holder { name, peer, socket, dialect, from_peer, to_peer }) =
+            self.successors.pop_front()
+        else {
+            return false;
+        };
+        match Channel::new(&site.reactor, Source::Holder(site.line), socket) {
+            Ok(channel) => {
+                port.open_stream(now);
+                self.changes.push(SeatChange::Taken(name.clone()));
+                let (has_ended, is_deaf) = (false, false);
+                self.current = Some(Seated {
+                    name,
+                    peer,
+                    channel,
+                    dialect,
+                    from_peer,
+                    to_peer,
+                    has_ended,
+                    is_deaf,
+                });
+            }
+            Err(error) => self.changes.push(SeatChange::Left { name, reason: error.to_string() }),
+        }
+        true
+    }
+}
+
+impl Seated {
+    /// Its end of file tells the peer that all it sent has left the device.
+    fn is_done(&self, port: &Port) -> bool {
+        self.has_ended && self.from_peer.is_empty() && (port.is_drained() || !port.is_streaming())
+    }
+
+    fn send(&mut self, now: Instant, port: &mut Port) -> bool {
+        if !self.to_peer.is_empty() {
+            self.is_deaf |= self.channel.flush(&mut self.to_peer).is_err();
+            if !self.is_deaf && !self.to_peer.is_empty() {
+                return false;
+            }
+            self.to_peer.clear();
+        }
+        let input = port.stream_input();
+        let taken = match input {
+            [] => return false,
+            _ if self.is_deaf || self.dialect.frame(input, &mut self.to_peer) => input.len(),
+            _ => self.channel.write(input).unwrap_or_else(|_| {
+                self.is_deaf = true;
+                input.len()
+            }),
+        };
+        if taken > 0 {
+            port.stream_consume(now, taken);
+        }
+        taken > 0
+    }
+
+    fn receive(
+        &mut self,
+        now: Instant,
+        port: &mut Port,
+        buffer: &mut [u8],
+    ) -> Result<bool, String> {
+        let room = port.stream_room().min(buffer.len());
+        if room == 0 {
+            return Ok(false);
+        }
+        if !self.from_peer.is_empty() {
+            let offered = &self.from_peer[..room.min(self.from_peer.len())];
+            let taken = self.dialect.receive(now, port, offered, &mut self.to_peer)?;
+            self.from_peer.drain(..taken);
+            return Ok(taken > 0);
+        }
+        match self.channel.read(&mut buffer[..room]) {
+            Ok(None) => return Ok(false),
+            Ok(Some(0)) | Err(_) => self.has_ended = true,
+            Ok(Some(count)) => {
+                let taken = self.dialect.receive(now, port, &buffer[..count], &mut self.to_peer)?;
+                self.from_peer.extend_from_slice(&buffer[taken..count]);
+            }
+        }
+        Ok(true)
+    }
+}

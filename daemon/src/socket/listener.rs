@@ -1,0 +1,153 @@
+//! The listening socket, which only one daemon may have.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, ErrorKind};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
+use rtemux_protocol::{Error, socket};
+use rustix::fs::Mode;
+use rustix::io::Errno;
+use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+
+use crate::config::{Permissions, shown};
+use crate::reactor::{Channel, Reactor, Source};
+use crate::systemd::Systemd;
+
+const FLAGS: SocketFlags = SocketFlags::NONBLOCK.union(SocketFlags::CLOEXEC);
+const BACKLOG: i32 = 512;
+
+/// The name of the socket that systemd may pass.
+const ACTIVATED: &str = "exec";
+
+pub struct Listener {
+    channel: Channel,
+    path: PathBuf,
+    /// The inode of a socket that we made, and so must remove. systemd's is not ours to touch.
+    ours: Option<u64>,
+    /// Given up for a moment when descriptors run out, so that a client can be told so.
+    spare: Option<File>,
+}
+
+impl Listener {
+    pub fn open(
+        reactor: &Reactor,
+        systemd: &Systemd,
+        path: &Path,
+        permissions: Permissions,
+    ) -> anyhow::Result<Self> {
+        // A socket unit that names no descriptor gives it its own name, or none.
+        let passed = [ACTIVATED, "rtemux.socket", "unknown"].map(|name| systemd.inherit(name));
+        let (socket, path, ours) = match passed.into_iter().flatten().next() {
+            Some(socket) => {
+                rustix::io::ioctl_fionbio(&socket, true)?;
+                let address = SocketAddrUnix::try_from(net::getsockname(&socket)?);
+                let address = address.context("the socket from systemd is not a Unix socket")?;
+                let given = address.path().map(|path| path.to_string_lossy().into_owned().into());
+                (socket, given.unwrap_or_else(|| path.to_path_buf()), None)
+            }
+            None => {
+                let socket = bind(path, permissions)
+                    .with_context(|| format!("cannot listen on {}", shown(path)))?;
+                (socket, path.into(), Some(fs::metadata(path)?.ino()))
+            }
+        };
+        let channel = Channel::new(reactor, Source::Listener, socket)?;
+        Ok(Self { channel, path, ours, spare: File::open("/dev/null").ok() })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn set_permissions(&self, permissions: Permissions) -> io::Result<()> {
+        self.ours.map_or(Ok(()), |_| permissions.apply(&self.path))
+    }
+
+    /// The next connection. After an error there may be more.
+    pub fn accept(&mut self) -> io::Result<Option<OwnedFd>> {
+        let accept = || rustix::io::retry_on_intr(|| net::accept_with(self.channel.get(), FLAGS));
+        match accept() {
+            Ok(socket) => Ok(Some(socket)),
+            Err(error @ (Errno::MFILE | Errno::NFILE)) => {
+                self.spare = None;
+                let message = "the daemon has run out of file descriptors";
+                let refused = accept().map(|it| refuse(it, &Error::new("too-many", message)));
+                self.spare = File::open("/dev/null").ok();
+                refused.map_or(Ok(None), |()| Err(error.into()))
+            }
+            Err(error @ Errno::CONNABORTED) => Err(error.into()),
+            Err(_) => Ok(None),
+        }
+    }
+}
+
+/// Tells a new connection why it is being closed.
+pub fn refuse(socket: OwnedFd, error: &Error) {
+    let line = format!("{}\n", serde_json::json!({ "error": error }));
+    // A client that has gone already needs no telling.
+    let _ = rustix::io::write(socket, line.as_bytes());
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        if fs::metadata(&self.path).is_ok_and(|file| Some(file.ino()) == self.ours)
+            && let Err(error) = fs::remove_file(&self.path)
+        {
+            log::warn!("cannot remove {}: {error}", shown(&self.path));
+        }
+    }
+}
+
+fn bind(path: &Path, permissions: Permissions) -> anyhow::Result<OwnedFd> {
+    let address = SocketAddrUnix::new(path).context("a socket's path is 107 bytes at most")?;
+    let directory = path.parent().unwrap_or(path);
+    make_directory(directory)?;
+    let _turn = take_turn(directory);
+    let new_socket = || net::socket_with(AddressFamily::UNIX, SocketType::STREAM, FLAGS, None);
+
+    match path.symlink_metadata() {
+        Err(error) if error.kind() == ErrorKind::NotFound => {}
+        file => {
+            ensure!(file?.file_type().is_socket(), "some other file is there already");
+            match net::connect(new_socket()?, &address) {
+                Err(Errno::CONNREFUSED) => fs::remove_file(path)?,
+                Ok(()) | Err(Errno::AGAIN) => bail!("another daemon is already running there"),
+                Err(error) => return Err(error).context("another daemon may be running there"),
+            }
+        }
+    }
+    let socket = new_socket()?;
+    // The file takes this mode at birth, so it is never open to anyone else, whatever the umask.
+    rustix::fs::fchmod(&socket, Mode::RUSR | Mode::WUSR)?;
+    net::bind(&socket, &address)?;
+    permissions.apply(path).context("cannot set its group and mode")?;
+    net::listen(&socket, BACKLOG)?;
+    Ok(socket)
+}
+
+/// The user's own directory may be under /tmp, where someone else could have made it first.
+fn make_directory(directory: &Path) -> anyhow::Result<()> {
+    let uid = rustix::process::geteuid().as_raw();
+    let is_private = directory == socket::user_directory(uid);
+    let mode = if is_private { 0o700 } else { 0o755 };
+    DirBuilder::new().recursive(true).mode(mode).create(directory)?;
+    let is_ours = directory.symlink_metadata()?.uid() == uid;
+    ensure!(is_ours || !is_private, "{} belongs to another user", shown(directory));
+    Ok(())
+}
+
+/// Keeps two daemons that start together from both finding the socket stale.
+fn take_turn(directory: &Path) -> Option<File> {
+    let directory = File::open(directory).ok()?;
+    for _ in 0..100 {
+        if directory.try_lock().is_ok() {
+            return Some(directory);
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    None
+}
