@@ -6,7 +6,7 @@
 //! // A carriage return at 4800 baud, heard at 9600.
 //! let line = Waveform::of(b'\r', 4800.0, 8, Parity::None);
 //! let receiver = Receiver { baud: 9600.0, phase: 0.5, recovery: Recovery::AwaitMark };
-//! assert_eq!(receiver.listen(&line)[0].1, Character::Unframed(0xe6));
+//! assert_eq!(receiver.listen(&line)[0].1, Character::Good(0xe6));
 //! ```
 
 use std::time::Duration;

@@ -272,6 +272,11 @@ impl Transmitter {
             && !self.required_signals().is_empty()
     }
 
+    /// How many characters can leave in `span`. Only a baud rate that is real sets a limit.
+    pub fn characters_in(&self, span: Duration) -> usize {
+        if self.is_metered() { Meter::window_for(span, self.character) } else { usize::MAX }
+    }
+
     fn is_metered(&self) -> bool {
         self.pace || self.device.is_some_and(|device| device.timing == Timing::Wire)
     }

@@ -11,6 +11,10 @@ use crate::{LineCommand, Signals};
 /// How much of a stream the port holds in each direction.
 const BUFFER: usize = 16 * 1024;
 
+/// A slow line holds less output, or a program that was interrupted would seem to go on for long.
+const OUTPUT_SPAN: Duration = Duration::from_millis(250);
+const LEAST_OUTPUT: usize = 256;
+
 /// How long a break lasts when its sender gives no length. This is what `tcsendbreak` sends.
 const BREAK_TIME: Duration = Duration::from_millis(250);
 
@@ -56,7 +60,11 @@ impl Port {
     /// How much [`Self::stream_write`] will take.
     pub fn stream_room(&self) -> usize {
         match self.stream {
-            Some(Stream::Open { .. }) => BUFFER.saturating_sub(self.work.transmitter.outbox.len()),
+            Some(Stream::Open { .. }) => {
+                let transmitter = &self.work.transmitter;
+                let limit = transmitter.characters_in(OUTPUT_SPAN).clamp(LEAST_OUTPUT, BUFFER);
+                limit.saturating_sub(transmitter.outbox.len())
+            }
             _ => 0,
         }
     }

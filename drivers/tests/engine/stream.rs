@@ -69,6 +69,19 @@ fn a_slow_holder_leaves_input_in_the_device_and_loses_none() {
 }
 
 #[test]
+fn a_real_line_takes_a_quarter_second_of_output_ahead() {
+    for (mut bench, room) in [
+        (Bench::uart(json!({ "baud": 300 })), 256),
+        (Bench::uart(json!({ "baud": 38_400 })), 960),
+        (Bench::pty(json!({ "baud": 38_400, "pace": true })), 960),
+        (Bench::pty(json!({ "baud": 300 })), 16 * 1024),
+    ] {
+        bench.act(Port::open_stream);
+        assert_eq!(bench.port.stream_room(), room);
+    }
+}
+
+#[test]
 fn a_break_and_a_signal_keep_their_place_in_the_output() {
     let mut bench = Bench::uart(json!({ "baud": 1000 }));
     bench.act(Port::open_stream);
