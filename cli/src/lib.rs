@@ -1,7 +1,6 @@
 //! The rtemux command. Each subcommand is a module with an `Args` and a `run`.
 
 #![forbid(unsafe_code)]
-#![allow(dead_code)]
 
 mod batch;
 mod calls;
