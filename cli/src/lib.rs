@@ -29,9 +29,11 @@ mod top;
 mod waiting;
 mod window;
 
+use std::any::TypeId;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
+use rtexec::Target;
 
 use link::Socket;
 
@@ -84,7 +86,9 @@ enum Command {
 
 pub fn main() -> ExitCode {
     let words = calls::control::split_commas(std::env::args_os().collect());
-    let Cli { socket, command } = Cli::parse_from(words);
+    let matches = with_lu_parser(Cli::command()).get_matches_from(words);
+    let Cli { socket, command } =
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     exit::conclude(match command {
         Command::Write(args) => calls::write::run(args, &socket),
         Command::Read(args) => calls::read::run(args, &socket),
@@ -110,6 +114,14 @@ pub fn main() -> ExitCode {
         Command::Manuals(args) => manuals::run(args),
         Command::Daemon(args) => return demo::serve(args),
         Command::Session(program) => stream::run::lead_session(program),
+    })
+}
+
+/// Left to itself clap prefers `Target`'s `From<&str>`, to which 41 is a name.
+fn with_lu_parser(command: clap::Command) -> clap::Command {
+    command.mut_subcommands(with_lu_parser).mut_args(|argument| {
+        let is_lu = argument.get_value_parser().type_id() == TypeId::of::<Target>();
+        if is_lu { argument.value_parser(str::parse::<Target>) } else { argument }
     })
 }
 
