@@ -12,7 +12,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 /// The most that the configuration, or a file that it names, may hold.
-pub const FILE_LIMIT: u64 = 256 * 1024;
+pub const FILE_LIMIT: u64 = 128 * 1024;
 
 /// Keys whose digits are not decimal, so that `6001`, `0x6001` and `"6001"` must all be the same.
 const SPELLED_OUT: [&str; 4] = ["vendor", "product", "serial", "socket-mode"];

@@ -1,0 +1,119 @@
+//! The file as people write it, and what is said of a bad one.
+
+use std::fs;
+
+use rtemux_testkit::rig::{Rig, binary, pty_port, wait_for};
+use serde_json::json;
+
+/// Checks a file whose first line is the socket's, and gives the complaint.
+fn complaint(config: &str) -> String {
+    let output = Rig::prepare(config).daemon_command().arg("--check").output().unwrap();
+    assert_eq!(output.status.code(), Some(1), "{config}");
+    String::from_utf8(output.stderr).unwrap()
+}
+
+#[test]
+fn an_error_names_the_file_the_line_and_the_nearest_spelling() {
+    for (more, named) in [
+        ("buad = 300", "`baud`"),
+        ("driver = \"hp246x\"", "\"hp264x\""),
+        ("flow = \"xonxoff\"", "\"xon-xoff\""),
+        ("on_timeout = \"down\"", "`on-timeout`"),
+        ("lsiten = \"raw://127.0.0.1:1\"", "`listen`"),
+        ("format = \"9N1\"", "8N1"),
+        ("timeout = 30", "unit"),
+        ("baud = 0", "from 1 to"),
+        ("terminator = \"\\n\"", "driver raw"),
+        ("users = [\"no such user\"]", "there is no user"),
+        ("program = \"login -f\"", "no shell"),
+        ("name = \"41\"", "a letter"),
+        ("LU = 42", "twice"),
+        ("left-tape = 41", "twice"),
+        ("max-ports = 40", "before the first"),
+        ("name = \u{201c}x\u{201d}", "U+201C"),
+        ("rs485 = true", "serial device"),
+    ] {
+        let said = complaint(&pty_port(41, more));
+        assert!(said.contains("rtemux.toml: line 5: ") && said.contains(named), "{more}: {said}");
+    }
+}
+
+#[test]
+fn ports_must_be_whole_and_distinct() {
+    for (config, line, named) in [
+        ("[[port]]\nlu = 1", 2, "`device`, `pty` or `match`"),
+        ("[[port]]\npty = \"a\"", 2, "`lu`"),
+        ("[[port]]\nlu = 1\ndevcie = \"a\"", 4, "`device`"),
+        ("[[port]]\nlu = 1\ndevice = \"a\"\npty = \"b\"", 5, "either"),
+        ("[[port]]\nlu = 1\n[port.match]\nvendr = \"0403\"\nproduct = 6001", 5, "`vendor`"),
+        ("[[port]]\nlu = 1\npty = \"a\"\n[[port]]\nlu = 1\npty = \"b\"", 6, "LU 1 is given twice"),
+        ("[[port]]\nlu = 1\npty = \"a\"\n[[port]]\nlu = 2\npty = \"./a\"", 7, "LU 1 has the same"),
+        ("[[ports]]\nlu = 1", 2, "`port`"),
+        ("lu = 1", 2, "[[port]]"),
+    ] {
+        let said = complaint(config);
+        assert!(
+            said.contains(&format!("line {line}: ")) && said.contains(named),
+            "{config}: {said}"
+        );
+    }
+}
+
+#[test]
+fn one_port_past_max_ports_is_refused() {
+    let ports = |count| (1..=count).map(|lu| pty_port(lu, "")).collect::<String>();
+    assert!(complaint(&ports(33)).contains("`max-ports` is 32"));
+    let rig = Rig::start(&format!("max-ports = 255\n{}", ports(255)));
+    rig.connect().ok(crate::write(255, "LAST"));
+    rig.far_end(255).expect("LAST\r\n");
+}
+
+#[test]
+fn case_encoding_line_ends_and_quotes_make_no_difference() {
+    let text = "\u{feff}SOCKET = 'exec.sock'\r\n[[Port]]\r\nLU = \"41\"\r\nPty = 'lu41'\r\n\
+                Baud = \"2400\"\r\nFormat = '7e1'\r\nDRIVER = 'Raw'\r\n[[port]]\r\nlu = 9\r\npty = 'b'\r\n";
+    let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [text.as_bytes().to_vec(), utf16] {
+        let mut rig = Rig::prepare("");
+        fs::write(rig.path("rtemux.toml"), bytes).unwrap();
+        rig.launch(rig.daemon_command());
+        let port = rig.port(41);
+        let seen = [&port["eqt"], &port["send_baud"], &port["format"], &port["driver"]];
+        assert_eq!(json!(seen), json!([1, 2400, "7E1", "raw"]));
+    }
+}
+
+#[test]
+fn check_touches_nothing() {
+    let rig = Rig::prepare(&pty_port(41, ""));
+    assert!(rig.daemon_command().arg("--check").output().unwrap().status.success());
+    assert_eq!(fs::read_dir(rig.path("")).unwrap().count(), 1);
+}
+
+#[test]
+#[ignore = "needs a machine with no /etc/rtemux/rtemux.toml"]
+fn with_no_file_there_are_four_ptys_in_the_runtime_directory() {
+    let mut rig = Rig::prepare("");
+    std::os::unix::fs::symlink("rtemux/exec.sock", rig.socket()).unwrap();
+    let mut command = std::process::Command::new(binary("rtemuxd"));
+    command.env("XDG_RUNTIME_DIR", rig.path(""));
+    rig.launch(command);
+    for lu in 41..=44 {
+        let link = rig.path(format!("rtemux/lu{lu}"));
+        wait_for("its link", || link.canonicalize().ok());
+        rig.await_log(&link.display().to_string());
+    }
+}
+
+#[test]
+fn udev_can_ask_whether_a_node_is_ours() {
+    let rig = Rig::prepare("[[port]]\nlu = 1\ndevice = \"by-id/usb-A\"");
+    let claims = |links: &[&str]| {
+        let links: Vec<_> = links.iter().map(|link| rig.path(link).display().to_string()).collect();
+        let mut command = rig.daemon_command();
+        command.arg("--claims").arg(rig.path("ttyUSB0")).env("DEVLINKS", links.join(" "));
+        command.status().unwrap().code()
+    };
+    assert_eq!(claims(&["by-path/1", "by-id/usb-A"]), Some(0));
+    assert_eq!(claims(&["by-path/1", "by-id/usb-B"]), Some(1));
+}

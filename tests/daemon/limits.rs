@@ -1,0 +1,238 @@
+//! Each limit of docs/limits.md at and past its value, with the daemon still small and well.
+
+use std::io::{ErrorKind, Write};
+use std::process::Command;
+use std::thread;
+
+use rtemux_testkit::rig::{Connection, Rig, pty_port, wait_until};
+use serde_json::json;
+
+use crate::{read, status, with, write};
+
+const MIB: usize = 1024 * 1024;
+
+/// The daemon's command, after `setting` in the shell that starts it.
+pub fn in_shell(rig: &Rig, setting: &str) -> Command {
+    let (daemon, mut shell) = (rig.daemon_command(), Command::new("sh"));
+    shell.args(["-c", &format!("{setting}; exec \"$@\""), "-"]);
+    shell.arg(daemon.get_program()).args(daemon.get_args()).env_remove("NOTIFY_SOCKET");
+    shell
+}
+
+/// LU 41 is the test's, and LU 42 a bystander's.
+fn start(more: &str) -> Rig {
+    Rig::start(&(pty_port(41, more) + &pty_port(42, "")))
+}
+
+#[track_caller]
+fn assert_well(rig: &Rig) {
+    rig.connect().ok(write(42, "UNHARMED"));
+    rig.far_end(42).expect("UNHARMED\r\n");
+    let peak = rig.measure("status", "VmHWM");
+    assert!(peak < 32 * 1024, "the daemon grew to {peak} kB");
+}
+
+/// Sends `line` again and again until the daemon stops taking it, and says how often it went.
+fn flood(rig: &Rig, client: &Connection, line: &str) -> usize {
+    let lines = format!("{line}\n").repeat(1 + 65_536 / line.len());
+    let (mut sent, mut refusals) = (0, 0);
+    client.socket().set_nonblocking(true).unwrap();
+    while refusals < 50 {
+        match client.socket().write(&lines.as_bytes()[sent % lines.len()..]) {
+            Ok(count) => (sent, refusals) = (sent + count, 0),
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                // Each round trip gives the daemon a turn in which to take more.
+                rig.connect().ok(status(42));
+                refusals += 1;
+            }
+            Err(error) => panic!("{error}"),
+        }
+        assert!(sent < 16 * MIB, "there is no back-pressure");
+    }
+    client.socket().set_nonblocking(false).unwrap();
+    sent / (line.len() + 1)
+}
+
+#[test]
+fn line() {
+    let rig = start("");
+    let padded = |length: usize| {
+        let request = status(41).to_string();
+        format!("{request}{}\n", " ".repeat(length - request.len()))
+    };
+    let mut client = rig.connect();
+    client.send_bytes(padded(MIB).as_bytes());
+    assert_eq!(client.receive()["a"], 1);
+    client.send_bytes(format!("[{}0]\n", "0,".repeat(MIB / 2 - 2)).as_bytes());
+    assert_eq!(client.receive()["error"]["code"], "too-long");
+    client.send_bytes(&padded(MIB + 1).as_bytes()[..=MIB]);
+    assert_eq!(client.receive()["error"]["code"], "too-long");
+    assert_eq!(client.line(), "");
+    assert_well(&rig);
+}
+
+#[test]
+fn unfinished_lines_of_many_clients() {
+    let rig = start("");
+    let mut clients: Vec<_> = (0..48).map(|_| rig.connect()).collect();
+    let cut_off = clients.iter().filter(|it| it.socket().write_all(&[b' '; MIB]).is_err()).count();
+    assert_well(&rig);
+    let answers = clients.iter_mut().map(|client| {
+        let _ = client.socket().shutdown(std::net::Shutdown::Write);
+        client.line()
+    });
+    assert!(answers.filter(|line| line.contains("too-many")).count() >= cut_off.max(40));
+}
+
+#[test]
+fn record() {
+    let rig = start("driver = \"raw\"");
+    let (device, mut client) = (rig.far_end(41), rig.connect());
+    let longest = "r".repeat(65_534);
+    client.send(write(41, &longest));
+    device.expect(&longest);
+    assert_eq!(client.receive()["b"], 65_534);
+    client.send(with(read(41), "len", 32_767));
+    device.send(&longest);
+    assert_eq!(client.receive()["text"], longest);
+    client.refused(write(41, &format!("{longest}r")), "IO04");
+    assert_well(&rig);
+}
+
+#[test]
+fn queue() {
+    let rig = start("");
+    let clients = [(); 4].map(|()| rig.connect());
+    for client in &clients {
+        flood(&rig, client, &read(41).to_string());
+    }
+    assert_eq!(rig.port(41)["queued"], 4096);
+    // The one in progress is not in the queue.
+    let mut last = rig.connect();
+    last.send(read(41));
+    last.refused(read(41), "queue-full");
+    assert_well(&rig);
+}
+
+#[test]
+fn a_device_that_never_takes_its_output() {
+    let rig = start("buffered = true");
+    let mut clients = [(); 8].map(|()| rig.connect());
+    let record = write(41, &"w".repeat(60_000)).to_string();
+    flood(&rig, &clients[0], &record);
+    for client in &mut clients[1..] {
+        client.send_bytes(format!("{record}\n").as_bytes());
+    }
+    wait_until("a full queue", || rig.port(41)["queued"] == 9);
+    rig.connect().refused(write(41, &"w".repeat(60_000)), "queue-full");
+    assert_well(&rig);
+}
+
+#[test]
+fn a_client_that_never_reads_its_replies_loses_none() {
+    let rig = start("");
+    let mut client = rig.connect();
+    let sent = flood(&rig, &client, &status(41).to_string());
+    assert_well(&rig);
+    (0..sent).for_each(|_| assert_eq!(client.receive()["a"], 1));
+}
+
+#[test]
+fn a_client_that_never_reads_its_records_is_stopped_from_taking_more() {
+    let rig = start("driver = \"raw\"");
+    let (device, mut client) = (rig.far_end(41), rig.connect());
+    (0..1000).for_each(|_| client.send(with(read(41), "len", -60_000)));
+    rig.await_port(41, "the reads", |port| port["queued"] == 1000);
+    device.send(vec![1; 6 * MIB]);
+    assert_well(&rig);
+    assert_eq!(client.receive_where(|reply| reply["b"].is_null())["error"]["code"], "too-many");
+}
+
+#[test]
+fn connections() {
+    let rig = start("");
+    let idle = rig.descriptors();
+    let admitted = |_| {
+        rtemux_testkit::rig::wait_for("a place", || {
+            let mut client = rig.connect();
+            let _ = client.socket().write_all(format!("{}\n", status(41)).as_bytes());
+            client.receive()["error"].is_null().then_some(client)
+        })
+    };
+    let clients: Vec<_> = (0..256).map(admitted).collect();
+    assert_eq!(rig.connect().receive()["error"]["code"], "too-many");
+    drop(clients);
+    wait_until("their descriptors", || rig.descriptors() <= idle);
+    assert_well(&rig);
+}
+
+#[test]
+fn descriptors() {
+    let mut rig = Rig::prepare(&pty_port(42, ""));
+    rig.launch(in_shell(&rig, "ulimit -n 32"));
+    let mut early = rig.connect();
+    early.ok(status(42));
+    let mut crowd: Vec<_> = (0..40).map(|_| rig.connect()).collect();
+    assert!(crowd[39].line().contains("run out of file descriptors"));
+    rig.await_log("Too many open files");
+    early.ok(status(42));
+    drop(crowd);
+    wait_until("their descriptors", || rig.descriptors() < 20);
+    assert_well(&rig);
+}
+
+#[test]
+fn type_ahead() {
+    let rig = start("driver = \"raw\"");
+    let device = rig.far_end(41);
+    device.send(vec![b't'; 65_536]);
+    let port = rig.await_port(41, "all of it", |port| port["counters"]["bytes_in"] == 65_536);
+    assert_eq!(port["counters"]["dropped"], 0);
+    device.send(vec![b'u'; MIB]);
+    rig.await_port(41, "the count", |port| port["counters"]["dropped"] == MIB);
+    let reply = rig.connect().ok(with(read(41), "len", -3));
+    assert_eq!((&reply["text"], &reply["overflow"]), (&json!("ttt"), &json!(true)));
+    assert_well(&rig);
+}
+
+#[test]
+fn a_holder_that_never_reads_holds_the_line_back_and_loses_nothing() {
+    let rig = start("");
+    let (device, mut holder) = (rig.far_end(41), rig.connect());
+    holder.ok(json!({ "op": "stream", "lu": 41 }));
+    let data = crate::noise(8, 4 * MIB);
+    thread::scope(|scope| {
+        scope.spawn(|| device.send(&data));
+        rig.await_port(41, "input", |port| port["counters"]["bytes_in"].as_u64() > Some(16_384));
+        assert_well(&rig);
+        let mut heard = vec![0; data.len()];
+        std::io::Read::read_exact(&mut holder.stream, &mut heard).unwrap();
+        assert!(heard == data);
+    });
+}
+
+#[test]
+fn watchers() {
+    let rig = start("");
+    let mut client = rig.connect();
+    (0..512).for_each(|_| drop(client.ok(json!({ "op": "subscribe", "lu": 41 }))));
+    client.refused(json!({ "op": "subscribe" }), "too-many");
+    assert_well(&rig);
+}
+
+#[test]
+fn configuration_size() {
+    let rig = start("");
+    let mut operator = rig.connect();
+    let whole = std::fs::read_to_string(rig.path("rtemux.toml")).unwrap();
+    let mut reload = |tail: &str, size: usize| {
+        let filler = "#".repeat(size - whole.len() - tail.len());
+        std::fs::write(rig.path("rtemux.toml"), format!("{whole}{tail}{filler}")).unwrap();
+        operator.ask(json!({ "op": "reload" }))["error"]["message"].to_string()
+    };
+    assert_eq!(reload("", 128 * 1024), "null");
+    assert!(reload("", 128 * 1024 + 1).contains("128 KiB"));
+    assert!(reload(&format!("x = [{}]", "0,".repeat(65_000)), 128 * 1024).contains("unknown key"));
+    assert!(reload(&format!("x = {}", "[".repeat(100_000)), 128 * 1024).contains("line 10"));
+    assert_well(&rig);
+}

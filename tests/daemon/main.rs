@@ -1,0 +1,44 @@
+//! The real daemon on ptys, through its documented JSON.
+
+#![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
+
+mod access;
+mod configuration;
+mod devices;
+mod lifecycle;
+mod limits;
+mod reload;
+mod requests;
+mod streams;
+mod watching;
+
+use serde_json::{Value, json};
+
+const TIME_OUT: u64 = 1 << 4;
+
+fn read(lu: u8) -> Value {
+    json!({ "op": "exec", "icode": 1, "lu": lu, "len": -80 })
+}
+
+fn write(lu: u8, text: &str) -> Value {
+    json!({ "op": "exec", "icode": 2, "lu": lu, "text": text })
+}
+
+fn control(lu: u8, function: u16, parameter: i32) -> Value {
+    json!({ "op": "exec", "icode": 3, "icnwd": function << 6, "lu": lu, "ipr": parameter })
+}
+
+fn status(lu: u8) -> Value {
+    json!({ "op": "exec", "icode": 13, "lu": lu })
+}
+
+fn with(mut request: Value, name: &str, value: impl Into<Value>) -> Value {
+    request[name] = value.into();
+    request
+}
+
+fn noise(seed: u64, length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
