@@ -33,6 +33,7 @@ A transfer's code may add BF (10) for a position or colours, and CS (08) for a t
 #[derive(Debug, clap::Args)]
 #[command(after_help = FUNCTIONS, allow_negative_numbers = true)]
 pub struct Args {
+    /// An LU or a port's name
     lu: Target,
     /// A name or a code from the list below
     function: String,
