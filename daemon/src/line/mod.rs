@@ -10,7 +10,7 @@ use std::path::Path;
 use std::rc::Rc;
 use std::time::Instant;
 
-use rtemux_drivers::{Action, ClientId, LineEvent, Outcome, Port, SavedPort, Ticket};
+use rtemux_drivers::{Action, LineEvent, Outcome, Port, SavedPort, Ticket};
 use rtemux_protocol::{Fields, Lu};
 
 use crate::config::PortConfig;
@@ -22,9 +22,6 @@ use program::Program;
 use seat::Seat;
 use tap::{Kind, Tap};
 use traffic_log::TrafficLog;
-
-/// The client in the tickets of a stream's holder. No connection has this number.
-pub const HOLDER: ClientId = ClientId(0);
 
 /// How many times a line may read and write before the others have their turn.
 const ROUNDS: usize = 4;
@@ -192,9 +189,6 @@ impl Line {
                 Some(Action::Line(command)) => {
                     self.note_command(command);
                     self.device.command(command);
-                }
-                Some(Action::Reply(Ticket { client: HOLDER, .. }, outcome)) => {
-                    self.seat.on_reply(outcome);
                 }
                 Some(Action::Reply(ticket, outcome)) => {
                     self.note_outcome(ticket, &outcome);

@@ -5,11 +5,12 @@ use std::os::fd::OwnedFd;
 use std::time::Instant;
 
 use mio::event::Event;
-use rtemux_drivers::{Outcome, Port};
-use rustix::event::PollFlags;
+use rtemux_drivers::Port;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::Site;
 use crate::access::Peer;
+use crate::net::Origin;
 use crate::reactor::{Channel, Source};
 
 /// How many connections may wait for a holder that has closed, while its last bytes go out.
@@ -35,11 +36,31 @@ pub trait Dialect {
         false
     }
 
-    /// The reply to a ticket of [`super::HOLDER`].
-    fn on_reply(&mut self, _outcome: Outcome) {}
+    /// Whether the peer has asked not to be sent the line's input for now.
+    fn is_paused(&self) -> bool {
+        false
+    }
+
+    /// Acts on the port's state and the time, and says whether that may have let more happen. An
+    /// error ends the connection.
+    fn turn(
+        &mut self,
+        _now: Instant,
+        _port: &mut Port,
+        _to_peer: &mut Vec<u8>,
+    ) -> Result<bool, String> {
+        Ok(false)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        None
+    }
+
+    /// The stream is about to close.
+    fn leave(&mut self, _now: Instant, _port: &mut Port) {}
 }
 
-pub struct Plain;
+struct Plain;
 
 impl Dialect for Plain {}
 
@@ -48,6 +69,8 @@ pub struct Holder {
     pub name: String,
     /// Who it is, if it came by the request socket.
     pub peer: Option<Peer>,
+    /// How it came, if by the network.
+    pub origin: Option<Origin>,
     pub socket: OwnedFd,
     pub dialect: Box<dyn Dialect>,
     /// What has been read from the socket already, and what is to be written to it first.
@@ -55,9 +78,18 @@ pub struct Holder {
     pub to_peer: Vec<u8>,
 }
 
+impl Holder {
+    /// A client of the request socket.
+    pub fn local(peer: Peer, socket: OwnedFd, from_peer: Vec<u8>, to_peer: Vec<u8>) -> Self {
+        let (name, dialect) = (peer.to_string(), Box::new(Plain));
+        Self { name, peer: Some(peer), origin: None, socket, dialect, from_peer, to_peer }
+    }
+}
+
 struct Seated {
     name: String,
     peer: Option<Peer>,
+    origin: Option<Origin>,
     channel: Channel,
     dialect: Box<dyn Dialect>,
     from_peer: Vec<u8>,
@@ -89,22 +121,40 @@ impl Seat {
         self.current.as_ref()?.peer.as_ref()
     }
 
+    /// Whether nobody has the line or waits for it.
+    pub fn is_free(&self) -> bool {
+        self.current.is_none() && self.successors.is_empty()
+    }
+
+    /// How the network connections here came.
+    pub fn origins(&self) -> impl Iterator<Item = &Origin> {
+        let waiting = self.successors.iter().map(|holder| &holder.origin);
+        self.current.iter().map(|seated| &seated.origin).chain(waiting).flatten()
+    }
+
     /// Who would keep a new connection from the line, or from being next in turn for it.
     pub fn obstacle(&self) -> Option<&str> {
-        let is_leaving = |seated: &Seated| {
-            seated.has_ended || seated.channel.probe(PollFlags::RDHUP | PollFlags::HUP)
-        };
         match (&self.current, self.successors.back()) {
-            (_, Some(last)) if self.successors.len() >= SUCCESSOR_LIMIT => Some(&last.name),
-            (Some(seated), _) if !is_leaving(seated) => Some(&seated.name),
-            _ => None,
+            (_, Some(last)) => {
+                let is_full = self.successors.len() >= SUCCESSOR_LIMIT;
+                (is_full || !has_closed(&last.socket)).then_some(&last.name)
+            }
+            (Some(seated), None) => {
+                (!seated.has_ended && !has_closed(seated.channel.get())).then_some(&seated.name)
+            }
+            (None, None) => None,
         }
     }
 
-    /// Gives the line to `holder`, throwing out any [`obstacle`](Self::obstacle).
+    /// Gives the line to `holder`, throwing out any [`obstacle`](Self::obstacle). Those that have
+    /// closed keep their places, so that what they sent is delivered.
     pub fn offer(&mut self, now: Instant, port: &mut Port, holder: Holder) {
         if self.obstacle().is_some() {
-            self.evict(now, port, &format!("{} took over", holder.name));
+            let reason = format!("{} took over", holder.name);
+            match self.successors.pop_back() {
+                Some(Holder { name, .. }) => self.changes.push(SeatChange::Left { name, reason }),
+                None => self.vacate(now, port, reason),
+            }
         }
         self.successors.push_back(holder);
     }
@@ -116,7 +166,12 @@ impl Seat {
     }
 
     fn vacate(&mut self, now: Instant, port: &mut Port, reason: String) {
-        if let Some(Seated { name, .. }) = self.current.take() {
+        if let Some(Seated { name, mut channel, mut dialect, mut to_peer, .. }) =
+            self.current.take()
+        {
+            // A last word, such as a refusal, goes if it can.
+            let _ = channel.flush(&mut to_peer);
+            dialect.leave(now, port);
             port.close_stream(now);
             self.changes.push(SeatChange::Left { name, reason });
         }
@@ -128,30 +183,23 @@ impl Seat {
         }
     }
 
-    pub fn on_reply(&mut self, outcome: Outcome) {
-        if let Some(seated) = &mut self.current {
-            seated.dialect.on_reply(outcome);
-        }
-    }
-
     pub fn deadline(&self) -> Option<Instant> {
-        None
+        self.current.as_ref()?.dialect.deadline()
     }
 
     /// Moves bytes both ways, and says whether anything happened.
     pub fn pump(&mut self, now: Instant, site: &Site, port: &mut Port, buffer: &mut [u8]) -> bool {
         let Some(seated) = &mut self.current else { return self.seat_next(now, site, port) };
-        let sent = seated.send(now, port);
-        match seated.receive(now, port, buffer) {
+        match seated.pump(now, port, buffer) {
             Ok(_) if seated.is_done(port) => self.vacate(now, port, "it closed".into()),
-            Ok(received) => return sent || received,
+            Ok(moved) => return moved,
             Err(reason) => self.vacate(now, port, reason),
         }
         true
     }
 
     fn seat_next(&mut self, now: Instant, site: &Site, port: &mut Port) -> bool {
-        let Some(Holder { name, peer, socket, dialect, from_peer, to_peer }) =
+        let Some(Holder { name, peer, origin, socket, dialect, from_peer, to_peer }) =
             self.successors.pop_front()
         else {
             return false;
@@ -164,6 +212,7 @@ impl Seat {
                 self.current = Some(Seated {
                     name,
                     peer,
+                    origin,
                     channel,
                     dialect,
                     from_peer,
@@ -178,7 +227,17 @@ impl Seat {
     }
 }
 
+/// Whether the peer has sent all that it will, even if the loop has yet to hear of it.
+fn has_closed(socket: &OwnedFd) -> bool {
+    poll(&mut [PollFd::new(socket, PollFlags::RDHUP)], Some(&Timespec::default())) == Ok(1)
+}
+
 impl Seated {
+    fn pump(&mut self, now: Instant, port: &mut Port, buffer: &mut [u8]) -> Result<bool, String> {
+        let acted = self.dialect.turn(now, port, &mut self.to_peer)?;
+        Ok(acted | self.send(now, port) | self.receive(now, port, buffer)?)
+    }
+
     /// Its end of file tells the peer that all it sent has left the device.
     fn is_done(&self, port: &Port) -> bool {
         self.has_ended && self.from_peer.is_empty() && (port.is_drained() || !port.is_streaming())
@@ -195,6 +254,7 @@ impl Seated {
         let input = port.stream_input();
         let taken = match input {
             [] => return false,
+            _ if self.dialect.is_paused() && !self.has_ended => return false,
             _ if self.is_deaf || self.dialect.frame(input, &mut self.to_peer) => input.len(),
             _ => self.channel.write(input).unwrap_or_else(|_| {
                 self.is_deaf = true;

@@ -73,6 +73,25 @@ impl PortServices {
         Ok(services)
     }
 
+    /// The listeners at `address` that `peer` may use.
+    pub(super) fn open_to(
+        &self,
+        address: SocketAddr,
+        peer: SocketAddr,
+    ) -> impl Iterator<Item = &Listen> {
+        self.listen.iter().filter(move |it| it.address == address && self.allow.admits(peer.ip()))
+    }
+
+    /// Whether a connection that was made under an earlier file could be made under this one.
+    pub(super) fn admits(&self, origin: &Origin) -> bool {
+        match origin {
+            Origin::Client(listen, peer) => {
+                self.open_to(listen.address, *peer).any(|it| it == listen)
+            }
+            Origin::Call(connect) => self.connect.as_ref() == Some(connect),
+        }
+    }
+
     /// Refuses listeners that could not work beside another port's.
     pub fn check_beside(&self, other: &Self) -> options::Result<()> {
         let mut pairs = self
@@ -82,6 +101,22 @@ impl PortServices {
         pairs
             .try_for_each(|(ours, theirs)| ours.check_beside(theirs))
             .map_err(|cause| OptionError::new("listen", cause))
+    }
+}
+
+/// The service by which a connection came to hold a port.
+#[derive(Clone, Debug)]
+pub enum Origin {
+    Client(Listen, SocketAddr),
+    Call(Connect),
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Client(listen, peer) => write!(f, "{} client {peer}", listen.protocol),
+            Self::Call(connect) => write!(f, "the call to {connect}"),
+        }
     }
 }
 

@@ -214,7 +214,7 @@ impl Server {
                 match news {
                     News::Reply(ticket, outcome) => self.deliver(id, ticket, outcome),
                     News::Event(name, fields) => self.publish(id, name, &fields),
-                    News::Vacated => self.network.on_vacated(self.now, id),
+                    News::Vacated => self.network.on_vacated(self.now),
                 }
             }
             if is_monitored {

@@ -11,7 +11,7 @@ use super::replies::{Asker, Handled};
 use super::{Server, clients, stop};
 use crate::access::{Access, Peer};
 use crate::line::Line;
-use crate::line::seat::{Holder, Plain};
+use crate::line::seat::Holder;
 use crate::lines::Unit;
 use crate::reactor::LineId;
 use crate::socket::{Client, Encoding, Id};
@@ -214,8 +214,7 @@ impl Server {
         let (socket, from_peer, mut to_peer) =
             client.detach(&asker.id).map_err(|error| Error::new("too-many", error.to_string()))?;
         to_peer.extend(recent);
-        let (name, peer) = (client.peer.to_string(), Some(client.peer.clone()));
-        let holder = Holder { name, peer, socket, dialect: Box::new(Plain), from_peer, to_peer };
+        let holder = Holder::local(client.peer.clone(), socket, from_peer, to_peer);
         let line = self.lines.touch(unit.line);
         line.seat.offer(self.now, &mut line.port, holder);
         Ok(Handled::Later)

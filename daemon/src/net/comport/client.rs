@@ -71,6 +71,10 @@ impl Client {
         self.signals
     }
 
+    fn is_open(&self) -> bool {
+        !matches!(self.phase, Phase::Negotiating | Phase::Opening)
+    }
+
     /// Whether the server owes an answer.
     pub fn is_waiting(&self) -> bool {
         !matches!(self.phase, Phase::Idle)
@@ -177,7 +181,7 @@ impl Client {
             (NOTIFY_MODEMSTATE, [state]) => {
                 let on = MODEM_BITS.iter().filter(|(_, bit)| state & bit != 0);
                 self.signals = on.map(|&(signal, _)| signal).collect();
-                Some(News::Signals(self.signals))
+                self.is_open().then_some(News::Signals(self.signals))
             }
             (NOTIFY_LINESTATE, [state]) if state & line_state::BREAK != 0 => {
                 Some(News::Fault(Fault::Break))

@@ -6,7 +6,7 @@ mod server;
 use rtemux_drivers::Signals;
 use rtemux_protocol::Parity;
 
-pub use client::Client;
+pub use client::{Client, News};
 pub use server::Server;
 
 /// The client's commands. The server's are the same, plus [`REPLY`].

@@ -87,21 +87,26 @@ impl Server {
         self.suspended
     }
 
-    /// Takes the change in progress further, and says whether the next command may come.
+    /// Whether the client's next bytes must wait for a change of settings.
+    pub fn is_changing(&self) -> bool {
+        self.change.is_some()
+    }
+
+    /// Takes the change in progress further, and says whether it did.
     pub fn settle(&mut self, now: Instant, port: &mut Port, out: &mut Vec<u8>) -> bool {
-        let Some(change) = &mut self.change else { return true };
+        let Some(change) = &mut self.change else { return false };
         // Data leaves at the speed that it was sent for. Flow control may be what is holding it.
         let may_ask =
             matches!(change.setting, Setting::Flow | Setting::InboundFlow) || port.is_drained();
         if let Some(changes) = change.unasked.take_if(|_| may_ask) {
             self.earlier.get_or_insert_with(|| port.setup().changed().clone());
             port.set(now, None, changes);
-        }
-        if change.unasked.is_some() || port.is_changing() {
+        } else if change.unasked.is_none() && !port.is_changing() {
+            change.setting.report(port.settings(), out);
+            self.change = None;
+        } else {
             return false;
         }
-        change.setting.report(port.settings(), out);
-        self.change = None;
         true
     }
 
@@ -212,17 +217,13 @@ impl Server {
         }
     }
 
-    /// Has DTR and RTS go back to their configured levels, after the client's data.
-    pub fn restore_signals(&self, now: Instant, port: &mut Port) {
+    /// Undoes what the client has done, and keeps any other settings that were changed meanwhile.
+    pub fn restore(&self, now: Instant, port: &mut Port) {
         for signal in self.moved {
             let settings = port.settings();
             let level = if signal == Signals::DTR { settings.dtr } else { settings.rts };
             port.stream_signal(now, signal, level);
         }
-    }
-
-    /// Undoes the client's settings, and keeps any others that were changed meanwhile.
-    pub fn restore_settings(&self, now: Instant, port: &mut Port) {
         let Some(earlier) = &self.earlier else { return };
         let others = port.setup().changed().iter().filter(|(key, _)| !LINE_KEYS.contains(key));
         let line = earlier.iter().filter(|(key, _)| LINE_KEYS.contains(key));

@@ -5,7 +5,7 @@ mod options;
 #[cfg(test)]
 mod tests;
 
-use frame::{BREAK, Decoder, Frame, IAC};
+use frame::{BREAK, Decoder, Frame, IAC, Verb};
 use options::{BINARY, COM_PORT, ECHO, Options, SUPPRESS_GO_AHEAD, Side, TERMINAL_TYPE};
 
 pub use frame::Malformed;
@@ -98,6 +98,9 @@ impl Telnet {
                 Some(Frame::Negotiation(verb, option)) => self.options.hear(verb, option, out),
                 Some(Frame::Subnegotiation(mut parameters)) => match parameters[..] {
                     [COM_PORT, _, ..] if self.com_port() != State::Off => {
+                        // pyserial never says WILL if our DO reaches it first; it just begins.
+                        let agreed = if self.is_server { Verb::Will } else { Verb::Do };
+                        self.options.hear(agreed, COM_PORT, out);
                         parameters.remove(0);
                         return Ok(Some(Message::ComPort(parameters)));
                     }
