@@ -46,7 +46,9 @@ pub async fn read(link: &Link, read: Read) -> Result {
 
 /// Gives a block if one comes. Keys go straight into the record, where a time-out finds them.
 async fn from_person(link: &Link, read: Read) -> Result<Option<Vec<u8>>> {
-    link.state().hidden = !read.echo;
+    // What is typed in block mode is on the screen for all to see.
+    let hide = || link.state().hidden = !read.echo && !link.profile().block_mode;
+    hide();
     if link.state().unread.is_empty() {
         if link.state().profile_is_current {
             link.handshake().await?;
@@ -60,8 +62,7 @@ async fn from_person(link: &Link, read: Read) -> Result<Option<Vec<u8>>> {
     }
 
     let mut editor = Editor { link, read, burst: (None, 0) };
-    // What is typed in block mode is on the screen for all to see.
-    link.state().hidden = !read.echo && !link.profile().block_mode;
+    hide();
     invite(link);
     loop {
         let key = match next_key(link).await? {
