@@ -83,6 +83,19 @@ fn takeover_displaces_a_holder_but_not_a_lock() {
 }
 
 #[test]
+fn a_client_that_closed_on_a_stopped_line_does_not_keep_it() {
+    let (rig, line, address) = start("listen = 'raw://@'\nflow = 'xon-xoff'");
+    line.send("\x13");
+    rig.await_port(41, "XOFF", |port| port["held_by"].is_string());
+    hold(&rig, address).send("never printed");
+    // Function 23B, flush.
+    rig.connect().ok(json!({ "op": "exec", "icode": 3, "icnwd": 0o2300 + 41 }));
+    line.send("\x11");
+    hold(&rig, address).send("next");
+    line.expect("next");
+}
+
+#[test]
 fn a_client_outside_the_list_is_closed_and_logged() {
     let (rig, _line, address) = start("listen = 'raw://@'\nallow = '192.0.2.0/24'");
     assert_eq!(Peer::connect(address).rest(), "");

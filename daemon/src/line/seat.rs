@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::os::fd::OwnedFd;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mio::event::Event;
 use rtemux_drivers::Port;
@@ -15,6 +15,9 @@ use crate::reactor::{Channel, Source};
 
 /// How many connections may wait for a holder that has closed, while its last bytes go out.
 const SUCCESSOR_LIMIT: usize = 16;
+
+/// How long a holder's output may stand still before others stop waiting behind it.
+const STALL: Duration = Duration::from_secs(5);
 
 /// What a holder speaks. The defaults are a plain byte stream.
 pub trait Dialect {
@@ -97,6 +100,33 @@ struct Seated {
     has_ended: bool,
     /// A peer that can no longer be written to may still have bytes of its own to deliver.
     is_deaf: bool,
+    output: Progress,
+}
+
+/// How the holder's bytes are getting on.
+#[derive(Clone, Copy)]
+enum Progress {
+    Drained,
+    /// With the port's count of bytes sent, which must have grown by `due`.
+    Moving {
+        sent: u64,
+        due: Instant,
+    },
+    Stalled {
+        sent: u64,
+    },
+}
+
+impl Progress {
+    fn follow(self, now: Instant, port: &Port) -> Self {
+        let count = port.counters().bytes_out;
+        match self {
+            _ if port.is_drained() || !port.is_streaming() => Self::Drained,
+            Self::Moving { sent, due } if sent == count && due <= now => Self::Stalled { sent },
+            Self::Moving { sent, .. } | Self::Stalled { sent } if sent == count => self,
+            _ => Self::Moving { sent: count, due: now + STALL },
+        }
+    }
 }
 
 #[derive(Default)]
@@ -135,6 +165,7 @@ impl Seat {
     /// Who would keep a new connection from the line, or from being next in turn for it.
     pub fn obstacle(&self) -> Option<&str> {
         match (&self.current, self.successors.back()) {
+            (Some(seated), _) if seated.is_stalled() => Some(&seated.name),
             (_, Some(last)) => {
                 let is_full = self.successors.len() >= SUCCESSOR_LIMIT;
                 (is_full || !has_closed(&last.socket)).then_some(&last.name)
@@ -147,10 +178,12 @@ impl Seat {
     }
 
     /// Gives the line to `holder`, throwing out any [`obstacle`](Self::obstacle). Those that have
-    /// closed keep their places, so that what they sent is delivered.
+    /// closed keep their places as long as what they sent is being delivered.
     pub fn offer(&mut self, now: Instant, port: &mut Port, holder: Holder) {
-        if self.obstacle().is_some() {
-            let reason = format!("{} took over", holder.name);
+        let reason = format!("{} took over", holder.name);
+        if self.current.as_ref().is_some_and(Seated::is_stalled) {
+            self.evict(now, port, &reason);
+        } else if self.obstacle().is_some() {
             match self.successors.pop_back() {
                 Some(Holder { name, .. }) => self.changes.push(SeatChange::Left { name, reason }),
                 None => self.vacate(now, port, reason),
@@ -184,7 +217,10 @@ impl Seat {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.current.as_ref()?.dialect.deadline()
+        let seated = self.current.as_ref()?;
+        let stalls =
+            if let Progress::Moving { due, .. } = seated.output { Some(due) } else { None };
+        stalls.into_iter().chain(seated.dialect.deadline()).min()
     }
 
     /// Moves bytes both ways, and says whether anything happened.
@@ -192,6 +228,14 @@ impl Seat {
         let Some(seated) = &mut self.current else { return self.seat_next(now, site, port) };
         match seated.pump(now, port, buffer) {
             Ok(_) if seated.is_done(port) => self.vacate(now, port, "it closed".into()),
+            // The port keeps the bytes, and a flush can now get at them.
+            Ok(_)
+                if seated.has_ended
+                    && seated.is_stalled()
+                    && (!self.successors.is_empty() || port.report().queued > 0) =>
+            {
+                self.vacate(now, port, "it closed, and its last bytes are held up".into());
+            }
             Ok(moved) => return moved,
             Err(reason) => self.vacate(now, port, reason),
         }
@@ -219,6 +263,7 @@ impl Seat {
                     to_peer,
                     has_ended,
                     is_deaf,
+                    output: Progress::Drained,
                 });
             }
             Err(error) => self.changes.push(SeatChange::Left { name, reason: error.to_string() }),
@@ -234,8 +279,13 @@ fn has_closed(socket: &OwnedFd) -> bool {
 
 impl Seated {
     fn pump(&mut self, now: Instant, port: &mut Port, buffer: &mut [u8]) -> Result<bool, String> {
+        self.output = self.output.follow(now, port);
         let acted = self.dialect.turn(now, port, &mut self.to_peer)?;
         Ok(acted | self.send(now, port) | self.receive(now, port, buffer)?)
+    }
+
+    fn is_stalled(&self) -> bool {
+        matches!(self.output, Progress::Stalled { .. })
     }
 
     /// Its end of file tells the peer that all it sent has left the device.
