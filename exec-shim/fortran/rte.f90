@@ -203,11 +203,18 @@ contains
     rank (3)
       argument = elements(x(1, 1, 1), x(size(x, 1), size(x, 2), size(x, 3)), size(x))
     rank (*)
-      argument = elements(x(1), x(1), 1)
-      argument%size = unknown
+      argument = endless(x)
     rank default
       argument%kind = arg_unusable
     end select
+  end function
+
+  ! Apart from its caller, where -fcheck=bounds takes the array's size to be -1.
+  type(rte_arg) function endless(x) result(argument)
+    class(*), target :: x(*)
+
+    argument = elements(x(1), x(1), 1)
+    argument%size = unknown
   end function
 
   type(rte_arg) function elements(first, last, count) result(argument)

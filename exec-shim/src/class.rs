@@ -168,7 +168,9 @@ impl TryFrom<Fields> for Got {
 /// ```
 impl Client {
     /// Starts a read, write, control request or message in `class`, and returns the class.
-    /// Waits only while the daemon has no class or no room to spare.
+    ///
+    /// Waits only while the daemon has no class or no room to spare. A read takes up room for its
+    /// whole [`length`](Exec::length), so a server of many ports should give one.
     pub fn submit(&mut self, class: Class, call: Exec) -> Result<Class> {
         let mut reply = self.request(class_request(class.0 & NUMBER, call))?;
         class_in(&mut reply).map_err(Error::bad_reply)
