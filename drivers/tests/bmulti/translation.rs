@@ -140,8 +140,6 @@ fn the_table_is_the_usa_one_until_another_is_set() {
     transmits(&mut bench, b"[\xa0", b"[?");
     bench.set(file(&german()));
     transmits(&mut bench, b"\xa0", b"[");
-    bench.set(json!({ "translation-file": "" }));
-    transmits(&mut bench, b"\xa0", b"?");
 }
 
 #[test]

@@ -159,19 +159,16 @@ fn addresses(value: &Value) -> Result<Vec<Address>, String> {
     }
 }
 
-/// The daemon has read the file, and gives its `path` and `text`. An empty name means no file.
+/// The daemon has read the file, and gives its `path` and `text`.
 fn tables(options: &mut Options) -> options::Result<Option<Tables>> {
     const KEY: &str = "translation-file";
     let file = options.parse(KEY, |value| {
-        if value == "" {
-            return Ok(None);
-        }
         let file = Fields::from_value(value).unwrap_or_default();
         let member = |name| file.get(name).and_then(Value::as_str).map(String::from);
         let file = member("path").zip(member("text"));
-        file.map(Some).ok_or_else(|| "expected a file's \"path\" and \"text\"".into())
+        file.ok_or_else(|| "expected a file's \"path\" and \"text\"".into())
     })?;
-    let Some((path, text)) = file.flatten() else { return Ok(None) };
+    let Some((path, text)) = file else { return Ok(None) };
     let blame = |error| OptionError::new(KEY, format!("{}, {error}", Escaped(&path)));
     Tables::parse(&text).map(Some).map_err(blame)
 }
