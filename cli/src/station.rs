@@ -148,7 +148,10 @@ impl<'a> Terminal<'a> {
         };
         let pending = write.timeout(self.args.timeout).start(self.client)?;
         if pending.check(self.client, Duration::from_secs(2))?.is_none() {
-            tell(format_args!("waiting: the host has yet to poll {}", self.station.address()));
+            tell(format_args!(
+                "waiting for the host to poll {} and acknowledge",
+                self.station.address()
+            ));
             pending.wait(self.client)?;
         }
         Ok(())
