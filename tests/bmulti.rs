@@ -300,3 +300,25 @@ fn the_documented_json_and_its_events() {
     let event = watcher.receive_where(|event| event["event"] == "station-closed");
     assert_eq!((&event["address"], &event["how"]), (&json!("1A"), &json!("abandoned")));
 }
+
+#[test]
+fn a_send_waits_for_a_device_that_was_unplugged_in_the_middle() {
+    let rig = Rig::start("[[port]]\nlu = 50\ndevice = \"tty\"\ndriver = \"bmulti\"\n");
+    let plug = || {
+        let far_end = FarEnd::plug(&rig.path("tty"));
+        rig.await_port(50, "the device", |port| port.get("absent").is_none());
+        far_end
+    };
+    let send = spawn(&rig, &["station", "50", "1A", "send", "HI"], "");
+    await_states(&rig, &[State::TransmitReady]);
+    let far_end = plug();
+    exchange(&far_end, POLL, HI);
+    far_end.unplug(&rig.path("tty"));
+    rig.await_port(50, "its absence", |port| port.get("absent").is_some());
+
+    let far_end = plug();
+    exchange(&far_end, POLL, HI);
+    exchange(&far_end, ACK, EOT);
+    finish(send, 0);
+    assert!(!rig.log().contains("RTS"), "{}", rig.log());
+}
