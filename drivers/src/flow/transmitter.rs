@@ -21,6 +21,8 @@ const PACED_SPAN: Duration = Duration::from_millis(4);
 const QUEUED_WINDOW: usize = 4096;
 /// How often to look at a queue or a signal that is keeping output waiting.
 const RECHECK: Duration = Duration::from_millis(10);
+/// How seldom to look at a queue that has long stood still, such as a jammed remote printer's.
+const STILL_RECHECK: Duration = Duration::from_millis(250);
 /// Flow-control characters that a dead device has not taken; older ones no longer matter.
 const URGENT_LIMIT: usize = 16;
 
@@ -43,6 +45,7 @@ pub(crate) struct Transmitter {
     /// Bytes that the device has taken and not sent, as of `backlog_seen`.
     backlog: usize,
     backlog_seen: Instant,
+    backlog_moved: Instant,
     /// Whether a flow-control character may be among them.
     urgent_in_backlog: bool,
     delay_until: Option<Instant>,
@@ -66,6 +69,7 @@ impl Transmitter {
             meter: Meter::default(),
             backlog: 0,
             backlog_seen: now,
+            backlog_moved: now,
             urgent_in_backlog: false,
             delay_until: None,
             held_since: None,
@@ -96,6 +100,9 @@ impl Transmitter {
     }
 
     pub fn set_backlog(&mut self, now: Instant, backlog: usize) {
+        if backlog != self.backlog {
+            self.backlog_moved = now;
+        }
         (self.backlog, self.backlog_seen) = (backlog, now);
         self.urgent_in_backlog &= backlog > 0;
     }
@@ -155,7 +162,8 @@ impl Transmitter {
             self.urgent_in_backlog = queued;
         }
         if queued {
-            (self.backlog, self.backlog_seen) = (self.backlog + count, now);
+            self.backlog += count;
+            (self.backlog_seen, self.backlog_moved) = (now, now);
         }
         if self.is_metered() {
             self.meter.add(now, count, self.character);
@@ -262,7 +270,8 @@ impl Transmitter {
     }
 
     fn backlog_interval(&self) -> Duration {
-        if self.held_by().is_some() { RECHECK } else { Duration::from_millis(1) }
+        let least = if self.held_by().is_some() { RECHECK } else { Duration::from_millis(1) };
+        ((self.backlog_seen - self.backlog_moved) / 16).clamp(least, STILL_RECHECK)
     }
 
     /// The device obeys CTS by itself; any other signal must be seen before each window.

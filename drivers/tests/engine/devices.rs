@@ -1,5 +1,6 @@
 //! What a port makes of its device: when output is gone, and when the device is.
 
+use rtemux_drivers::LineEvent;
 use rtemux_protocol::Condition;
 use rtemux_testkit::wire::{Bench, Device, json, ms, secs, write};
 
@@ -16,6 +17,18 @@ fn on_a_link_a_write_completes_when_the_queue_is_empty() {
     let mut bench = Bench::on(Device::link(), json!({ "baud": 1000 }));
     bench.exec(write("12345678"));
     assert_eq!(bench.output(), b"12345678\r\n");
+}
+
+#[test]
+fn a_queue_that_stands_still_is_looked_at_less_and_less() {
+    let mut bench = Bench::on(Device::link(), json!({}));
+    let (start, mut looks) = (bench.now(), 0);
+    bench.port.handle_line_event(start, LineEvent::Backlog(100));
+    while let Some(due) = bench.port.next_deadline().filter(|&due| due < start + secs(60)) {
+        bench.port.handle_line_event(due, LineEvent::Backlog(100));
+        looks += 1;
+    }
+    assert!((240..400).contains(&looks), "{looks} looks in a minute");
 }
 
 #[test]
