@@ -37,6 +37,12 @@ static void records(void) {
     atexit(farewell);
 }
 
+static void tape(void) {
+    enum { LOAD_POINT = 0100 };
+    int status = -1;
+    assert(EXEC(RTE_READ, 21 + RTE_FUNCTION(037), &status, 1).b == 1 && status == LOAD_POINT);
+}
+
 static void errors(void) {
     char line[8];
     rte_regs r = EXEC(RTE_WRITE + RTE_NO_ABORT, 9, "X", -1);
@@ -139,8 +145,8 @@ int main(int argc, char **argv) {
     const struct {
         const char *name;
         void (*run)(void);
-    } parts[] = {{"records", records}, {"errors", errors},    {"classes", classes},
-                 {"locks", locks},     {"restarts", restarts}};
+    } parts[] = {{"records", records}, {"tape", tape},   {"errors", errors},
+                 {"classes", classes}, {"locks", locks}, {"restarts", restarts}};
     for (size_t n = 0; argc == 2 && n < sizeof parts / sizeof *parts; n++) {
         if (strcmp(argv[1], parts[n].name) == 0) {
             parts[n].run();

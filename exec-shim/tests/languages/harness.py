@@ -24,6 +24,10 @@ SCRATCH = TARGET / "languages"
 # Only a failing test waits this long.
 PATIENCE = 30.0
 
+ENQ, ACK, DC1 = b"\x05", b"\x06", b"\x11"
+# What a host asks an HP 2645, and the answer of one in character mode.
+PRIMARY_STATUS = (b"\x1b^", b"\x1b\\4000020\r")
+
 WARNINGS = ("-Wall", "-Wextra", "-Werror")
 SHARED = (f"-L{BUILT}", f"-Wl,-rpath,{BUILT}", "-lrtexec")
 STATIC = (str(BUILT / "librtexec.a"), "-lm")
@@ -72,6 +76,18 @@ class Terminal:
     def expect(self, wanted: bytes) -> None:
         if (seen := self.read(len(wanted))) != wanted:
             raise AssertionError(f"the terminal got {seen!r}, not {wanted!r}")
+
+    def answer(self, question: bytes, reply: bytes) -> None:
+        """Be an HP 2645 until the host has asked `question` and is ready for the reply."""
+        heard = b""
+        while not (question in heard and heard.endswith(DC1)):
+            if not (byte := self.read(1)):
+                raise AssertionError(f"no {question!r} in {heard!r}")
+            if byte == ENQ:
+                self.type(ACK)
+            else:
+                heard += byte
+        self.type(reply)
 
 
 class DaemonTest(unittest.TestCase):

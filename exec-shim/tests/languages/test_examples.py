@@ -5,22 +5,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
-from harness import BUILT, EXAMPLES, PATIENCE, SHIM, DaemonTest, Terminal, build, wait_until
-
-ENQ, ACK, DC1 = b"\x05", b"\x06", b"\x11"
-
-
-def answer_status_request(terminal: Terminal) -> None:
-    """Be an HP 2645 until the host has asked for its primary status."""
-    heard = b""
-    while not (b"\x1b^" in heard and heard.endswith(DC1)):
-        if not (byte := terminal.read(1)):
-            raise AssertionError(f"no status request in {heard!r}")
-        if byte == ENQ:
-            terminal.type(ACK)
-        else:
-            heard += byte
-    terminal.type(b"\x1b\\4000020\r")
+from harness import BUILT, EXAMPLES, PATIENCE, PRIMARY_STATUS, SHIM, DaemonTest, build, wait_until
 
 
 class Examples(DaemonTest):
@@ -30,7 +15,7 @@ class Examples(DaemonTest):
         shutil.copy(build(EXAMPLES / "init.f"), self.directory)
         (self.directory / "WELCOM").write_text(":RU,INIT,22\n")
         batch = self.start(BUILT / "rtemux", "batch", self.directory / "WELCOM")
-        answer_status_request(terminal)
+        terminal.answer(*PRIMARY_STATUS)
         self.finish(batch)
 
         port = self.port(22)

@@ -5,7 +5,7 @@ The programs check what they get back, and these tests check what the terminal g
 
 from pathlib import Path
 
-from harness import STATIC, TESTS, DaemonTest, build
+from harness import ACK, ENQ, PRIMARY_STATUS, STATIC, TESTS, DaemonTest, build
 
 QUIET = "echo = false"
 
@@ -68,6 +68,16 @@ class C(DaemonTest):
         for part in ["errors", "classes", "locks"]:
             with self.subTest(part):
                 self.finish(self.start(self.calls(), part))
+
+    def test_dynamic_status_is_a_number(self) -> None:
+        self.start_daemon({20: 'driver = "hp264x"\nleft-tape = 21'})
+        terminal = self.terminal(20)
+        program = self.start(self.calls(), "tape")
+        terminal.answer(*PRIMARY_STATUS)
+        terminal.answer(b"\x1b&p1^", b"\x1b\\p1481\r")
+        terminal.expect(b"\x1bb" + ENQ)
+        terminal.type(ACK)
+        self.finish(program)
 
     def test_a_missing_daemon_is_named(self) -> None:
         _, errors = self.finish(self.start(self.calls(), "records"), 5)
