@@ -1,13 +1,12 @@
 //! The daemon's ports as RTE saw them: by EQT number, with LUs that point at subchannels.
 
 use rtemux_protocol::report::{PortReport, UnitReport};
-use rtexec::{Lu, Target};
+use rtexec::{Client, Lu, Target};
 
 use super::command::{Command, Eqt};
-use super::parse::quoted;
 
 pub struct Equipment {
-    pub ports: Vec<PortReport>,
+    ports: Vec<PortReport>,
     /// The LUs that earlier lines of the file will have made.
     assigned: Vec<Lu>,
 }
@@ -34,10 +33,10 @@ impl Equipment {
     }
 
     /// Checks that what `command` names will be there when its turn comes.
-    pub fn rehearse(&mut self, command: &Command) -> Result<(), String> {
+    pub fn rehearse(&mut self, command: &Command, daemon: &mut Client) -> Result<(), String> {
         match *command {
             Command::Control { ref target, .. } | Command::DownUnit(ref target) => {
-                self.knows(target)
+                self.knows(target, daemon)
             }
             Command::Up(eqt)
             | Command::Down(eqt)
@@ -53,20 +52,11 @@ impl Equipment {
         }
     }
 
-    fn knows(&self, target: &Target) -> Result<(), String> {
+    /// The daemon is asked, since an LU on the bit bucket is in no port's report.
+    fn knows(&self, target: &Target, daemon: &mut Client) -> Result<(), String> {
         match target {
-            Target::Lu(lu)
-                if lu.0 == 0 || self.assigned.contains(lu) || self.unit(*lu).is_some() =>
-            {
-                Ok(())
-            }
-            Target::Lu(lu) => Err(format!("{lu} is not configured")),
-            Target::Name(name)
-                if self.ports.iter().any(|port| port.name.as_ref() == Some(name)) =>
-            {
-                Ok(())
-            }
-            Target::Name(name) => Err(format!("no port is named {}", quoted(name))),
+            Target::Lu(lu) if self.assigned.contains(lu) => Ok(()),
+            _ => daemon.status(target).map(drop).map_err(|error| error.to_string()),
         }
     }
 }

@@ -54,7 +54,7 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
 
     let mut link = socket.connect()?;
     let mut equipment = Equipment::new(link.ports()?);
-    source.check(&lines, |command| equipment.rehearse(command))?;
+    source.check(&lines, |command| equipment.rehearse(command, &mut link))?;
 
     let mut performer = Performer { link, socket, directory: source.directory() };
     let mut failures = 0;
