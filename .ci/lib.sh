@@ -34,3 +34,11 @@ need_python() {
     "$environment/bin/pip" install --quiet --disable-pip-version-check "$@"
     PATH="$environment/bin:$PATH"
 }
+
+need_ser2net() {
+    PATH="$PATH:/usr/sbin"
+    command -v ser2net >/dev/null && return
+    need ser2net
+    # The package starts a service that offers this machine's own serial ports.
+    if [ -d /run/systemd/system ]; then as_root systemctl disable --now ser2net; fi
+}

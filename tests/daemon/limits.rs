@@ -28,7 +28,7 @@ fn start(more: &str) -> Rig {
 fn assert_well(rig: &Rig) {
     rig.connect().ok(write(42, "UNHARMED"));
     rig.far_end(42).expect("UNHARMED\r\n");
-    let peak = rig.measure("status", "VmHWM");
+    let peak = rtemux_testkit::measure::field(rig.pid(), "status", "VmHWM");
     assert!(peak < 32 * 1024, "the daemon grew to {peak} kB");
 }
 

@@ -5,6 +5,7 @@
 mod access;
 mod configuration;
 mod devices;
+mod fuzz;
 mod lifecycle;
 mod limits;
 mod reload;

@@ -207,3 +207,33 @@ fn default_socket() -> PathBuf {
     }
     socket::of_user(geteuid().as_raw())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLES: [&str; 3] = [
+        "socket = 's'\nsocket-mode = 0o660\nmax-ports = \"2\"\n[[port]]\nlu = 0x29\nname = \"é\"\n\
+         pty = 'p'\nbaud = 1_200\nformat = \"7E1\"\ntimeout = \"1.5s\"\nprogram = ['a', \"b\"]\n",
+        "[[port]]\nlu = 20\ndriver = 'hp264x'\nleft-tape = 21\nusers = [0]\n\
+         listen = [\"raw://127.0.0.1:4041\", 'lpd://[::1]:515/q']\nallow = '10.0.0.0/8'\n\
+         rs485 = { delay-after = '1ms' }\n[port.match]\nvendor = '0403'\nproduct = 6001\n",
+        "port = [{ lu = 1, device = 'rfc2217://host:1', driver = 'raw', terminator = [13, '\\x0a'] },\n\
+         { lu = 2, device = 'd', driver = 'drvc14', peripheral = 'vdt15' }] # 1979-05-27\n",
+    ];
+
+    #[test]
+    fn fuzz_configuration() {
+        let directory = tempfile::tempdir().unwrap();
+        for sample in SAMPLES {
+            assert_eq!(Config::parse(sample, directory.path()).err(), None);
+        }
+        rtemux_testkit::fuzz::run(&SAMPLES.map(str::as_bytes), |input, _| {
+            let Ok(text) = rtemux_protocol::text::decode_file(input) else { return };
+            if let Err(Flaw { line, message }) = Config::parse(&text, directory.path()) {
+                assert!((1..=text.split('\n').count()).contains(&line));
+                assert!(!message.contains(char::is_control), "{message:?}");
+            }
+        });
+    }
+}

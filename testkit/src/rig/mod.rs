@@ -46,6 +46,13 @@ pub fn binary(name: &str) -> PathBuf {
     )
 }
 
+/// TCP ports on loopback that were free a moment ago.
+pub fn free_ports(count: usize) -> Vec<u16> {
+    let bind = |_| std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let listeners: Vec<_> = (0..count).map(bind).collect();
+    listeners.iter().map(|listener| listener.local_addr().unwrap().port()).collect()
+}
+
 /// The table of a port whose pty is `luN`, with `more` keys.
 pub fn pty_port(lu: u8, more: &str) -> String {
     format!("[[port]]\nlu = {lu}\npty = \"lu{lu}\"\n{more}\n")
@@ -161,13 +168,6 @@ impl Rig {
     pub fn stop(&mut self) -> ExitStatus {
         self.signal(Signal::TERM);
         self.wait()
-    }
-
-    /// A number from the daemon's `/proc/PID/FILE`, such as `Pss` from `smaps_rollup`.
-    pub fn measure(&self, file: &str, name: &str) -> u64 {
-        let text = fs::read_to_string(format!("/proc/{}/{file}", self.pid())).unwrap();
-        let line = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
-        line.unwrap().split_whitespace().next().unwrap().parse().unwrap()
     }
 
     pub fn descriptors(&self) -> usize {

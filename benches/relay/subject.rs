@@ -1,0 +1,91 @@
+//! Starting each relay on the same 32 ptys and TCP ports.
+
+use std::net::TcpStream;
+use std::process::{Child, Command, Stdio};
+
+use rtemux_testkit::rig::{FarEnd, Rig, free_ports, wait_for};
+
+use crate::load;
+
+pub const SUBJECTS: [&str; 3] = ["rtemux", "ser2net", "socat"];
+const LINES: usize = 32;
+
+/// The two ends that a relay joins.
+pub struct Line {
+    pub device: FarEnd,
+    pub client: TcpStream,
+}
+
+pub struct Relay {
+    pub lines: Vec<Line>,
+    pub pids: Vec<u32>,
+    children: Vec<Child>,
+    _directory: Rig,
+}
+
+impl Relay {
+    pub fn start(subject: &str) -> Self {
+        let rig = Rig::prepare("");
+        let ports = free_ports(LINES);
+        let links: Vec<_> = (0..LINES).map(|line| rig.path(format!("tty{line}"))).collect();
+        let devices: Vec<_> = links.iter().map(|link| FarEnd::plug(link)).collect();
+        let pairs = || links.iter().map(|link| link.display()).zip(&ports);
+
+        let commands = match subject {
+            "rtemux" => {
+                let table = |(index, (device, port))| {
+                    format!(
+                        "[[port]]\nlu = {index}\ndevice = \"{device}\"\nbaud = 115200\n\
+                         listen = \"raw://127.0.0.1:{port}\"\n"
+                    )
+                };
+                rig.rewrite(&(1..).zip(pairs()).map(table).collect::<String>());
+                vec![rig.daemon_command()]
+            }
+            "ser2net" => {
+                let connection = |(device, port)| {
+                    format!(
+                        "connection: &line{port}\n  accepter: tcp(nodelay),127.0.0.1,{port}\n  \
+                         connector: serialdev,{device},115200n81,local,nouucplock\n  options:\n    \
+                         chardelay: false\n    dev-to-net-bufsize: 4096\n    net-to-dev-bufsize: 4096\n"
+                    )
+                };
+                let file = rig.path("ser2net.yaml");
+                std::fs::write(&file, pairs().map(connection).collect::<String>()).unwrap();
+                let mut command = Command::new("ser2net");
+                command.args(["-n", "-c"]).arg(file);
+                vec![command]
+            }
+            _ => {
+                let socat = |(device, port)| {
+                    let mut command = Command::new("socat");
+                    command.arg(format!("TCP-LISTEN:{port},bind=127.0.0.1,reuseaddr,nodelay"));
+                    command.arg(format!("FILE:{device},raw,echo=0,nonblock"));
+                    command
+                };
+                pairs().map(socat).collect()
+            }
+        };
+        let spawn = |mut command: Command| command.stderr(Stdio::null()).spawn().expect(subject);
+        let children: Vec<_> = commands.into_iter().map(spawn).collect();
+        let pids = children.iter().map(Child::id).collect();
+        let mut relay = Self { lines: Vec::new(), pids, children, _directory: rig };
+
+        for (device, &port) in devices.into_iter().zip(&ports) {
+            let client = wait_for("a listener", || TcpStream::connect(("127.0.0.1", port)).ok());
+            client.set_nodelay(true).unwrap();
+            let line = Line { device, client };
+            load::bounce(&line, 0);
+            relay.lines.push(line);
+        }
+        relay
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        for child in &mut self.children {
+            child.kill().and_then(|()| child.wait()).unwrap();
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Seeded mutation of well-formed input, for the parsers' `fuzz_*` tests.
+
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+
+const QUICK_CASES: u64 = 1500;
+
+/// Gives `check` mutations of `samples`: a few, or as many as fit in `RTEMUX_FUZZ_SECONDS`.
+pub fn run(samples: &[&[u8]], mut check: impl FnMut(&[u8], &mut Rng)) {
+    let seconds = std::env::var("RTEMUX_FUZZ_SECONDS").ok();
+    let end = seconds.map(|text| Instant::now() + Duration::from_secs(text.parse().unwrap()));
+    let mut seed = 0;
+    while end.map_or(seed < QUICK_CASES, |end| Instant::now() < end) {
+        let mut rng = Rng::with_seed(seed);
+        let case = Case { seed, input: mutate(samples, &mut rng) };
+        check(&case.input, &mut rng);
+        seed += 1;
+    }
+    println!("{seed} cases");
+}
+
+/// `input` as a line might deliver it.
+pub fn pieces<'a>(mut input: &'a [u8], rng: &mut Rng) -> Vec<&'a [u8]> {
+    let longest = 1 << rng.u8(..8);
+    let piece = || input.split_off(..rng.usize(1..=longest).min(input.len().max(1)));
+    std::iter::from_fn(piece).collect()
+}
+
+/// One of `samples`, with a few bytes changed, dropped, repeated or grafted from another.
+pub fn mutate(samples: &[&[u8]], rng: &mut Rng) -> Vec<u8> {
+    let mut input = rng.choice(samples).unwrap().to_vec();
+    for _ in 0..rng.u8(..8) {
+        let donor = rng.choice(samples).unwrap();
+        let graft = &donor[rng.usize(..donor.len())..];
+        let graft = &graft[..rng.usize(1..=graft.len())];
+        let start = rng.usize(..=input.len());
+        let end = input.len().min(start + rng.usize(..3));
+        let replacement = match rng.u8(..16) {
+            0..4 => vec![rng.u8(..)],
+            4..7 => vec![graft[0]],
+            7..10 => Vec::new(),
+            10..15 => graft.to_vec(),
+            _ => graft[..graft.len().min(8)].repeat(rng.usize(..1200)),
+        };
+        input.splice(start..end, replacement);
+    }
+    input
+}
+
+/// Names the input that a failing check was given.
+struct Case {
+    seed: u64,
+    input: Vec<u8>,
+}
+
+impl Drop for Case {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("seed {}: b\"{}\"", self.seed, self.input.escape_ascii());
+        }
+    }
+}
