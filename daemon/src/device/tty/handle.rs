@@ -2,6 +2,7 @@
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
+use std::time::Duration;
 
 use rtemux_drivers::{
     DeviceTraits, LineCommand, LineConfig, LineEvent, SignalSource, Signals, Timing,
@@ -15,6 +16,7 @@ use rustix::termios::{
 };
 
 use super::Tuning;
+use crate::device::OPENING;
 use crate::ioctl;
 
 const PTY_MAJORS: std::ops::RangeInclusive<u32> = 136..=143;
@@ -22,6 +24,9 @@ const USB_MODEM_MAJOR: u32 = 166;
 
 /// A UART's divisor rarely gives the rate exactly, and a receiver tolerates this much.
 const SPEED_TOLERANCE: f64 = 0.025;
+
+/// A new node belongs to root until udev has seen to it, which for this long is no fault to report.
+const UDEV_TIME: Duration = Duration::from_secs(2);
 
 /// Why a device could not be opened, and so what to wait for.
 #[derive(Debug)]
@@ -53,7 +58,7 @@ impl Handle {
         let device = fstat(&fd).ok()?.st_rdev;
         let is_current = stat(path).is_ok_and(|node| node.st_rdev == device);
         let handle = Self { fd, timing: timing_of(device) };
-        if is_current && tcgetattr(&handle).is_ok() {
+        if is_current && ioctl_tiocexcl(&handle).is_ok() {
             return Some(handle);
         }
         handle.release();
@@ -72,7 +77,10 @@ impl Handle {
             return Err(refusal(Errno::NOTTY));
         }
         let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-        let fd = rustix::fs::open(path, flags, Mode::empty()).map_err(refusal)?;
+        let fd = rustix::fs::open(path, flags, Mode::empty()).map_err(|error| match error {
+            Errno::ACCESS if is_new(path) => Refusal::Passing(OPENING.into()),
+            _ => refusal(error),
+        })?;
         tcgetattr(&fd).map_err(refusal)?;
         // Some programs lock with flock and some with TIOCEXCL, which root's open ignores.
         flock(&fd, FlockOperation::NonBlockingLockExclusive).map_err(refusal)?;
@@ -164,6 +172,14 @@ impl Handle {
         Ok(termios)
     }
 
+    /// Makes ready for a next daemon that may never come. A pty stays exclusive after its last
+    /// close, and would then be shut to all but root.
+    pub fn leave(&self) {
+        if self.timing == Timing::Immediate {
+            let _ = ioctl_tiocnxcl(self);
+        }
+    }
+
     /// Makes ready for a quick close, and lets go of the locks, which a copy of the descriptor or
     /// a pty's master would keep. It is in vain only if the device has gone.
     pub fn release(&self) {
@@ -174,6 +190,11 @@ impl Handle {
         let _ = ioctl_tiocnxcl(self);
         let _ = flock(self, FlockOperation::Unlock);
     }
+}
+
+fn is_new(node: &Path) -> bool {
+    let made = node.metadata().and_then(|node| node.modified());
+    made.is_ok_and(|made| made.elapsed().is_ok_and(|age| age < UDEV_TIME))
 }
 
 fn timing_of(device: rustix::fs::Dev) -> Timing {

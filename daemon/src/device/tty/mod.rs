@@ -17,6 +17,7 @@ use mio::event::Event;
 use rtemux_drivers::{LineCommand, LineConfig, LineEvent, Port};
 
 use super::{Device, DeviceConfig};
+use crate::ioctl::{self, LineCounts};
 use crate::line::Site;
 use crate::reactor::{Errand, Watch, errand};
 use handle::{Handle, Refusal};
@@ -62,7 +63,15 @@ struct Search {
 struct Attempt {
     watches: Option<Vec<Watch>>,
     config: LineConfig,
-    outcome: Result<(Handle, LineEvent), Refusal>,
+    outcome: Result<Opened, Refusal>,
+}
+
+struct Opened {
+    handle: Handle,
+    attached: LineEvent,
+    counts: Option<LineCounts>,
+    /// Whether systemd has this descriptor already.
+    is_stored: bool,
 }
 
 impl Search {
@@ -133,17 +142,20 @@ impl Tty {
     fn begin(
         &mut self,
         now: Instant,
-        (handle, attached): (Handle, LineEvent),
+        Opened { handle, attached, counts, is_stored }: Opened,
         config: LineConfig,
     ) -> Result<LineEvent, Refusal> {
         let handle = Arc::new(handle);
-        let session = Session::new(&self.site, handle.clone(), config).map_err(|error| {
-            close(handle.clone());
-            Refusal::Passing(format!("cannot poll it: {error}"))
-        })?;
-        // systemd ignores a descriptor that it has already, but not an older one of the same name.
-        self.site.systemd.unstore(&self.store_name);
-        self.site.systemd.store(&self.store_name, handle.as_fd(), false);
+        let session =
+            Session::new(&self.site, handle.clone(), config, counts).map_err(|error| {
+                close(handle.clone());
+                Refusal::Passing(format!("cannot poll it: {error}"))
+            })?;
+        if !is_stored {
+            // Storing does not replace an older descriptor of the same name.
+            self.site.systemd.unstore(&self.store_name);
+            self.site.systemd.store(&self.store_name, handle.as_fd(), false);
+        }
         self.state = State::Open { session: Box::new(session), since: now };
         Ok(attached)
     }
@@ -156,11 +168,13 @@ impl Tty {
 
     /// Closes the device if it is open, and starts looking for it.
     fn lose(&mut self, search: Search) {
-        if let State::Open { session, .. } =
-            std::mem::replace(&mut self.state, State::Absent(search))
-        {
-            self.site.systemd.unstore(&self.store_name);
-            close(session.into_handle());
+        self.site.systemd.unstore(&self.store_name);
+        match std::mem::replace(&mut self.state, State::Absent(search)) {
+            State::Open { session, .. } => close(session.into_handle()),
+            State::Absent(Search { attempt: Some(attempt), .. }) => errand::detach(move || {
+                attempt.wait().outcome.iter().for_each(|opened| opened.handle.release());
+            }),
+            State::Absent(_) => {}
         }
     }
 
@@ -177,12 +191,15 @@ fn open(
     inherited: Option<OwnedFd>,
     config: LineConfig,
     tuning: &Tuning,
-) -> Result<(Handle, LineEvent), Refusal> {
+) -> Result<Opened, Refusal> {
     let path = locator.find().map_err(Refusal::Missing)?;
     let adopted = inherited.and_then(|fd| Handle::adopt(fd, &path));
+    let is_stored = adopted.is_some();
     let handle = adopted.map_or_else(|| Handle::open(&path), Ok)?;
     let attached = handle.prepare(config, tuning).inspect_err(|_| handle.release());
-    Ok((handle, attached.map_err(Refusal::Unsuitable)?))
+    let attached = attached.map_err(Refusal::Unsuitable)?;
+    let counts = ioctl::line_counts(handle.as_fd()).ok();
+    Ok(Opened { handle, attached, counts, is_stored })
 }
 
 fn close(handle: Arc<Handle>) {
@@ -267,6 +284,9 @@ impl Device for Tty {
 
     fn hand_over(&mut self) {
         self.handed_over = true;
+        if let Some(handle) = self.session().map(|session| session.handle()) {
+            errand::detach(move || handle.leave());
+        }
     }
 }
 

@@ -55,9 +55,14 @@ impl Hold {
 }
 
 impl Session {
-    pub fn new(site: &Site, handle: Arc<Handle>, config: LineConfig) -> io::Result<Self> {
+    pub fn new(
+        site: &Site,
+        handle: Arc<Handle>,
+        config: LineConfig,
+        counts: Option<LineCounts>,
+    ) -> io::Result<Self> {
         Ok(Self {
-            tally: ioctl::line_counts(handle.as_fd()).ok().map(Tally),
+            tally: counts.map(Tally),
             channel: Channel::new(&site.reactor, Source::Device(site.line), handle)?,
             bell: site.bell(),
             commands: Vec::new(),
@@ -71,8 +76,13 @@ impl Session {
         })
     }
 
-    pub fn into_handle(self) -> Arc<Handle> {
+    pub fn handle(&self) -> Arc<Handle> {
         self.channel.get().clone()
+    }
+
+    /// Leaves the loop with no reference, since dropping the last one can block.
+    pub fn into_handle(self) -> Arc<Handle> {
+        self.handle()
     }
 
     pub fn on_ready(&mut self, event: &Event) {
@@ -132,7 +142,7 @@ impl Session {
             self.channel.suspend();
         }
         let (commands, tuning) = (std::mem::take(&mut self.commands), self.tuning.take());
-        let handle = self.channel.get().clone();
+        let handle = self.handle();
         self.errand = Some(Errand::start(&self.bell, move || {
             tuning.map_or(Ok(()), |tuning| tuning.apply(handle.as_fd()))?;
             Ok(commands.into_iter().filter_map(|command| handle.carry_out(command)).collect())
