@@ -11,9 +11,13 @@ pub fn value(value: &Value) -> String {
     }
 }
 
-/// Members as `name=value`.
+/// Members as `name=value`. A file that `rtemux set` sent is shown by its path.
 pub fn members(fields: &Fields) -> Vec<String> {
-    fields.iter().map(|(name, member)| format!("{}={}", Escaped(name), value(member))).collect()
+    let show = |(name, member): (&str, &Value)| {
+        let path = member.get("path").filter(|_| name.ends_with("-file"));
+        format!("{}={}", Escaped(name), value(path.unwrap_or(member)))
+    };
+    fields.iter().map(show).collect()
 }
 
 /// Such as `1 port` or `2 ports`.
@@ -60,6 +64,12 @@ mod tests {
             enable_word(0o130210),
             "130210B (8N1, echo, stay up on time-out, plain backspace)"
         );
+    }
+
+    #[test]
+    fn a_file_is_shown_by_its_path() {
+        let file = Fields::new().with("path", "table.txt").with("text", "long");
+        assert_eq!(members(&Fields::new().with("table-file", file)), ["table-file=table.txt"]);
     }
 
     #[test]

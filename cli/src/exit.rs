@@ -39,7 +39,8 @@ impl Exit {
     /// Fails with [`Exit::TimedOut`] if the call did.
     pub fn unless_timed_out(reply: &Reply) -> anyhow::Result<()> {
         if reply.timed_out() {
-            return Err(Self::TimedOut.because(reply.reason.as_deref().unwrap_or("timed out")));
+            let reason = reply.reason.as_deref().unwrap_or("no reason was given");
+            return Err(Self::TimedOut.because(format_args!("timed out: {reason}")));
         }
         Ok(())
     }

@@ -44,8 +44,8 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     let reply = socket.connect()?.exec_on(&args.lu, call)?;
     Exit::unless_timed_out(&reply)?;
     match args.function {
-        // These two leave the port flushing because that is their job.
-        function::FLUSH | function::CLOSE_LINE => return Ok(()),
+        // Leaving the port flushing is this one's job.
+        function::FLUSH => return Ok(()),
         function::FORWARD_RECORD if reply.at_end() => return Err(Exit::End.because("end of file")),
         _ => ensure_not_flushed(&args.lu, &reply)?,
     }
@@ -55,7 +55,7 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
 /// Fails if the port threw the request away.
 pub fn ensure_not_flushed(lu: &Target, reply: &Reply) -> anyhow::Result<()> {
     if reply.status.has(Condition::FLUSH | Condition::BAD_LINE) {
-        bail!("the request was discarded: the line of {lu} is closed or has failed; 31B opens it");
+        bail!("the request was discarded: the line of {lu} has failed; function 31B opens it again");
     } else if reply.status.has(Condition::FLUSH) {
         bail!("the request was discarded: {lu} is being flushed; function 24B ends that");
     }

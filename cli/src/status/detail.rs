@@ -9,6 +9,8 @@ use crate::decode::{self, count};
 /// What is left of 80 columns after a label.
 const WIDTH: usize = 66;
 
+pub const HOLDING_SENDER: &str = "we are holding the device's output, until some input is read";
+
 /// Labelled lines, harmless to print.
 pub fn lines(port: &PortReport) -> Vec<String> {
     let line = &port.line;
@@ -50,13 +52,13 @@ impl Sheet {
     }
 }
 
-pub fn flow(line: &LineReport) -> Vec<String> {
+fn flow(line: &LineReport) -> Vec<String> {
     let mut lines = vec![format!("output {}, input {}", line.flow_out, line.flow_in)];
     if let Some(cause) = &line.held_by {
         lines.push(format!("the device is holding our output, by {cause}"));
     }
     if line.holding_sender {
-        lines.push("we are holding the device's output, until some input is read".into());
+        lines.push(HOLDING_SENDER.into());
     }
     lines
 }

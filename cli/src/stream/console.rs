@@ -50,7 +50,8 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     let raw = RawMode::enter(modes).context("cannot take over this terminal")?;
     tell(greeting);
     line.mention_obstacle()?;
-    converse(&mut line, keys, &stop)?;
+    // The error starts a line of its own, wherever the device left the cursor.
+    converse(&mut line, keys, &stop).inspect_err(|_| drop(output::bytes(b"\r\n")))?;
     let deadline = Instant::now() + LINGER;
     while line.backlog() > 0
         && let Some(left) = deadline.checked_duration_since(Instant::now())

@@ -137,11 +137,22 @@ impl Line {
     ) -> anyhow::Result<()> {
         self.socket.shutdown(Shutdown::Write)?;
         self.socket.set_nonblocking(false)?;
-        let mut buffer = [0; 4096];
-        while let Ok(count @ 1..) = self.socket.read(&mut buffer) {
-            input(&buffer[..count])?;
+        self.socket.set_read_timeout(Some(Duration::from_secs(1)))?;
+        let (mut buffer, mut patient) = ([0; 4096], true);
+        loop {
+            match self.socket.read(&mut buffer) {
+                Ok(0) => return Ok(()),
+                Ok(count) => input(&buffer[..count])?,
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
+                {
+                    if mem::take(&mut patient) {
+                        self.mention_obstacle()?;
+                    }
+                }
+                Err(_) => return Err(self.why_closed().context("some output was not sent")),
+            }
         }
-        Ok(())
     }
 
     fn receive(&mut self) -> anyhow::Result<Vec<u8>> {
@@ -149,13 +160,17 @@ impl Line {
         match self.socket.read(&mut buffer) {
             Ok(count @ 1..) => Ok(buffer[..count].into()),
             Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(Vec::new()),
-            Ok(0) | Err(_) => Err(match self.port() {
-                Ok(PortReport { holder: Some(other), lu, .. }) => {
-                    anyhow!("{lu} was taken over by {other}")
-                }
-                Ok(PortReport { lu, .. }) => anyhow!("the daemon closed the stream of {lu}"),
-                Err(cause) => cause.context("the stream has ended"),
-            }),
+            Ok(0) | Err(_) => Err(self.why_closed()),
+        }
+    }
+
+    fn why_closed(&mut self) -> anyhow::Error {
+        match self.port() {
+            Ok(PortReport { holder: Some(other), lu, .. }) => {
+                anyhow!("{lu} was taken over by {other}")
+            }
+            Ok(PortReport { lu, .. }) => anyhow!("the daemon closed the stream of {lu}"),
+            Err(cause) => cause.context("the stream has ended"),
         }
     }
 

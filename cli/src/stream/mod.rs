@@ -3,4 +3,5 @@
 pub mod console;
 mod escape;
 mod line;
+mod pty;
 pub mod run;

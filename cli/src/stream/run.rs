@@ -3,7 +3,7 @@
 use std::env;
 use std::ffi::OsString;
 use std::io::{self, Read};
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus};
@@ -12,18 +12,15 @@ use anyhow::{Context, ensure};
 use rtexec::{StreamOptions, Target};
 use rustix::event::{PollFd, PollFlags};
 use rustix::io::Errno;
-use rustix::pty::{self, OpenptFlags};
-use rustix::termios::{self, OptionalActions, Winsize};
+use rustix::termios::Winsize;
 use rustix::{process, stdio};
 use signal_hook::consts::SIGCHLD;
 
 use super::line::Line;
+use super::pty::Pty;
 use crate::exit::PassedOn;
 use crate::link::Socket;
 use crate::signals;
-
-/// Output is taken from the pty in small pieces, since Ctrl-C discards only what is still there.
-const PIECE: usize = 256;
 
 /// Run a program with a port's line as its terminal
 #[derive(Debug, clap::Args)]
@@ -56,7 +53,7 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     let mut line = Line::take(socket, &args.lu, StreamOptions::default().takeover(args.takeover))?;
     line.mention_obstacle()?;
     let port = line.port()?;
-    let (master, slave) = open_pty(args.size, port.line.send_baud).context("cannot make a pty")?;
+    let pty = Pty::open(args.size, port.line.send_baud).context("cannot make a pty")?;
     let child_ended = signals::pipe(&[SIGCHLD])?;
     let mut child = Command::new(env::current_exe()?)
         .args(["session", "--"])
@@ -65,14 +62,13 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
         .env("RTEMUX_LU", port.lu.0.to_string())
         .env_remove("COLUMNS")
         .env_remove("LINES")
-        .stdin(slave.try_clone()?)
-        .stdout(slave.try_clone()?)
+        .stdin(pty.slave.try_clone()?)
+        .stdout(pty.slave.try_clone()?)
         .spawn()
         .context("cannot start the program")?;
 
-    // However this ends, closing the master hangs up on whatever still has the pty.
-    let status = relay(&mut line, &master, &mut child, &child_ended)?;
-    drop((master, slave));
+    let status = relay(&mut line, port.line.send_baud, &pty, &mut child, &child_ended)?;
+    drop(pty);
     line.finish(|_| Ok(()))?;
     match status.code().or(status.signal().map(|signal| 128 + signal)) {
         Some(0) => Ok(()),
@@ -92,33 +88,21 @@ pub fn lead_session(Program { command }: Program) -> anyhow::Result<()> {
     Err(error).with_context(|| format!("cannot run {program:?}"))
 }
 
-fn open_pty(size: Winsize, baud: u32) -> io::Result<(OwnedFd, OwnedFd)> {
-    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
-    let master = pty::openpt(flags)?;
-    pty::unlockpt(&master)?;
-    let slave = pty::ioctl_tiocgptpeer(&master, flags)?;
-    rustix::io::ioctl_fionbio(&master, true)?;
-    termios::tcsetwinsize(&slave, size)?;
-    // Curses works out its padding from the speed.
-    let mut modes = termios::tcgetattr(&slave)?;
-    modes.set_speed(baud)?;
-    termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
-    Ok((master, slave))
-}
-
 /// Copies both ways until the program has ended and the line has taken all that it wrote.
 fn relay(
     line: &mut Line,
-    master: &OwnedFd,
+    baud: u32,
+    pty: &Pty,
     child: &mut Child,
     mut child_ended: &UnixStream,
 ) -> anyhow::Result<ExitStatus> {
     let mut typed = Vec::new();
     let mut status = None;
-    let mut piece = [0; PIECE];
+    // The socket holds a few pieces that Ctrl-C cannot recall, so each is a tenth of a second.
+    let mut piece = vec![0; (baud as usize / 100).clamp(1, 4096)];
     loop {
         if line.backlog() == 0 {
-            match (rustix::io::read(master, &mut piece), status) {
+            match (rustix::io::read(&pty.master, &mut piece), status) {
                 (Ok(count @ 1..), _) => line.send(&piece[..count]),
                 (_, Some(status)) => return Ok(status),
                 (Ok(0) | Err(Errno::AGAIN), None) => {}
@@ -128,16 +112,14 @@ fn relay(
         let mut interest = PollFlags::empty();
         interest.set(PollFlags::IN, line.backlog() == 0);
         interest.set(PollFlags::OUT, !typed.is_empty());
-        let sources = [(master.as_fd(), interest), (child_ended.as_fd(), PollFlags::IN)];
+        let sources = [(pty.master.as_fd(), interest), (child_ended.as_fd(), PollFlags::IN)];
         let sources = sources.map(|(fd, interest)| Some(PollFd::from_borrowed_fd(fd, interest)));
         let turn = line.turn(typed.is_empty(), sources, None)?;
         // The next caller must not find this one's shell.
         ensure!(!turn.hung_up, "the program was hung up");
         typed.extend(turn.input);
-        if !typed.is_empty()
-            && let Ok(count) = rustix::io::write(master, &typed)
-        {
-            typed.drain(..count);
+        if !typed.is_empty() {
+            typed.drain(..pty.press(&typed).context("cannot write to the pty")?);
         }
         if !turn.ready[1].is_empty() {
             // Only the wake-up matters.

@@ -5,7 +5,9 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::{Style, Stylize};
 use ratatui::text::{Line, Text};
-use ratatui::widgets::{Block, Borders, List, ListState, Paragraph, Row, Table, TableState, Wrap};
+use ratatui::widgets::{
+    Block, Borders, HighlightSpacing, List, ListState, Paragraph, Row, Table, TableState, Wrap,
+};
 use rtemux_protocol::Escaped;
 use rtemux_protocol::report::PortReport;
 
@@ -15,6 +17,10 @@ use super::{Screen, Top};
 use crate::decode::count;
 use crate::monitor::transcript::Kind;
 use crate::status::{self, detail};
+
+/// The spaces keep the columns still as their contents change.
+const HEADING: [&str; 11] =
+    [" LU", "NAME", "DRIVER", "LINE", "STATE ", "QUE", "IN/s", "OUT/s", "ERR", "MODEM ", "HOLDER"];
 
 /// Each modem signal's letter in the table.
 const SIGNALS: [(&str, char); 6] =
@@ -54,7 +60,8 @@ pub fn draw(frame: &mut Frame, top: &Top) {
         }
         (Screen::Queue { ticket }, Some(port), _) => draw_queue(frame, body, port, *ticket),
         (Screen::Ports | Screen::Settings(_), Some(port), _) => {
-            let [table, below] = body.layout(&Layout::vertical([Fill(1), Length(SUMMARY_ROWS)]));
+            let rows = if body.height > 2 * SUMMARY_ROWS { SUMMARY_ROWS } else { 0 };
+            let [table, below] = body.layout(&Layout::vertical([Fill(1), Length(rows)]));
             draw_ports(frame, table, board);
             let title = format!("{} on {}", port.lu, Escaped(&port.device));
             frame.render_widget(Paragraph::new(summary(port)).block(ruled(&title)), below);
@@ -75,62 +82,76 @@ fn totals(board: &Board) -> String {
     }
     let total = |of: fn(&Rates) -> u64| short(board.rates.values().map(of).sum());
     let (input, output) = (total(|rates| rates.input), total(|rates| rates.output));
-    format!("rtemux: {}; bytes/s {input} in, {output} out", parts.join(", "))
+    format!("{}; {input} B/s in, {output} out", parts.join(", "))
 }
 
 fn draw_ports(frame: &mut Frame, area: Rect, board: &Board) {
-    let longest_name = board.ports.iter().flat_map(|port| &port.name).map(String::len).max();
-    let name_width = longest_name.unwrap_or(0).clamp(4, (area.width / 8).max(4).into()) as u16;
-    let widths = [3, name_width, 8, 10, 6, 3, 5, 5, 4, 6].map(Length).into_iter().chain([Fill(1)]);
-    let heading = [
-        " LU", "NAME", "DRIVER", "LINE", "STATE", "QUE", " IN/s", "OUT/s", " ERR", "MODEM",
-        "HOLDER",
-    ];
-    let rows = board
-        .ports
-        .iter()
-        .map(|port| row(port, board.rates.get(&port.lu).copied().unwrap_or_default()));
-    let table = Table::new(rows, widths)
-        .header(Row::new(heading).underlined())
-        .row_highlight_style(Style::new().reversed());
-    frame.render_stateful_widget(
-        table,
-        area,
-        &mut TableState::new().with_selected(board.position()),
-    );
+    let rates = |port: &PortReport| board.rates.get(&port.lu).copied().unwrap_or_default();
+    let cells: Vec<_> = board.ports.iter().map(|port| cells(port, rates(port))).collect();
+
+    // Each column is as wide as its contents, within what is left of the window.
+    let (mut left, widest) = (usize::from(area.width), usize::from(area.width / 6));
+    let widths: [usize; HEADING.len()] = std::array::from_fn(|column| {
+        let contents = cells.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let wanted = if column + 1 == HEADING.len() { left } else { contents.min(widest) };
+        let width = wanted.max(HEADING[column].len()).min(left);
+        left = left.saturating_sub(width + 1);
+        width
+    });
+    let rows = cells.into_iter().zip(&board.ports).map(|(cells, port)| {
+        let row = Row::new(cells.into_iter().zip(widths).map(|(cell, width)| clip(cell, width)));
+        match port.state() {
+            "down" | "failed" | "absent" => row.red(),
+            "held" => row.yellow(),
+            "idle" => row,
+            _ => row.green(),
+        }
+    });
+    let table =
+        Table::new(rows, widths.into_iter().filter(|&width| width > 0).map(|width| width as u16))
+            .header(Row::new(HEADING).underlined())
+            .row_highlight_style(Style::new().reversed());
+    let mut chosen = TableState::new().with_selected(board.position());
+    frame.render_stateful_widget(table, area, &mut chosen);
 }
 
-fn row(port: &PortReport, rates: Rates) -> Row<'_> {
+fn cells(port: &PortReport, rates: Rates) -> [String; HEADING.len()] {
     let line = &port.line;
     let errors = detail::mishaps(&line.counters).iter().map(|&(times, _)| times).sum();
     let is_on = |signal| line.signals.iter().any(|name| name == signal);
     let locker = port.units.iter().find_map(|unit| unit.locked_by.as_ref());
-    let row = Row::new([
+    [
         format!("{:>3}", port.lu.0),
         Escaped(port.name.as_deref().unwrap_or_default()).to_string(),
         Escaped(&line.driver).to_string(),
         status::speed_and_format(line),
         port.state().into(),
-        format!("{:>3}", line.queued.min(999)),
-        format!("{:>5}", short(rates.input)),
+        format!("{:>3}", short(line.queued as u64)),
+        format!("{:>4}", short(rates.input)),
         format!("{:>5}", short(rates.output)),
-        format!("{:>4}", short(errors)),
+        format!("{:>3}", short(errors)),
         SIGNALS.iter().map(|&(signal, letter)| if is_on(signal) { letter } else { '-' }).collect(),
         port.holder.as_ref().or(locker).map(|who| Escaped(who).to_string()).unwrap_or_default(),
-    ]);
-    match port.state() {
-        "down" | "failed" | "absent" => row.red(),
-        "held" => row.yellow(),
-        "idle" => row,
-        _ => row.green(),
+    ]
+}
+
+/// A pid that has lost its last digit must not pass for another.
+fn clip(text: String, width: usize) -> String {
+    if text.chars().count() <= width {
+        return text;
     }
+    text.chars().take(width.saturating_sub(1)).chain(['…']).collect()
 }
 
 fn summary(port: &PortReport) -> Text<'_> {
     let line = &port.line;
     let signals = detail::or_none(line.signals.join(" "));
     let mut lines = status::remarks(port);
-    lines.push(format!("Signals on: {signals}; flow: {}", detail::flow(line).join("; ")));
+    lines.extend(line.holding_sender.then(|| detail::HOLDING_SENDER.into()));
+    lines.push(format!(
+        "Signals on: {signals}; flow: output {}, input {}",
+        line.flow_out, line.flow_in
+    ));
     lines.push(format!("Errors: {}", detail::errors(&line.counters).join(", ")));
     lines.extend(line.queue.iter().map(detail::request));
     lines.iter().map(|line| Escaped(line).to_string()).collect()
@@ -142,6 +163,7 @@ fn draw_queue(frame: &mut Frame, area: Rect, port: &PortReport, ticket: Option<u
     let list = List::new(queue.iter().map(|request| Escaped(detail::request(request)).to_string()))
         .block(ruled(&title))
         .highlight_symbol("> ")
+        .highlight_spacing(HighlightSpacing::Always)
         .highlight_style(Style::new().reversed());
     let chosen = queue.iter().position(|request| Some(request.ticket) == ticket);
     frame.render_stateful_widget(list, area, &mut ListState::default().with_selected(chosen));

@@ -1,0 +1,68 @@
+//! The pty that a program under `rtemux run` has as its terminal.
+
+use std::io;
+use std::os::fd::OwnedFd;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
+use rustix::pty::{self, OpenptFlags};
+use rustix::termios::{
+    self, Action, LocalModes, OptionalActions, QueueSelector, SpecialCodeIndex, Winsize,
+};
+
+/// Dropping it hangs up on whatever has it open.
+pub struct Pty {
+    /// Non-blocking.
+    pub master: OwnedFd,
+    pub slave: OwnedFd,
+}
+
+impl Pty {
+    pub fn open(size: Winsize, baud: u32) -> io::Result<Self> {
+        let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+        let master = pty::openpt(flags)?;
+        pty::unlockpt(&master)?;
+        let slave = pty::ioctl_tiocgptpeer(&master, flags)?;
+        rustix::io::ioctl_fionbio(&master, true)?;
+        termios::tcsetwinsize(&slave, size)?;
+        // Curses works out its padding from the speed.
+        let mut modes = termios::tcgetattr(&slave)?;
+        modes.set_speed(baud)?;
+        termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
+        Ok(Self { master, slave })
+    }
+
+    /// Passes on as many of `keys` as there is room for, and says how many.
+    pub fn press(&self, keys: &[u8]) -> io::Result<usize> {
+        if !self.discards_output(keys)? {
+            return self.write(keys);
+        }
+        // On Ctrl-C the kernel spares the 4 KiB on the master's side: 17 seconds at 2400 baud.
+        // Output is stopped so that the program cannot replace them before it has its signal.
+        termios::tcflow(&self.slave, Action::OOff)?;
+        termios::tcflush(&self.master, QueueSelector::IFlush)?;
+        let taken = self.write(keys);
+        // Polling only has the kernel act on the keys at once.
+        let _ = poll(&mut [PollFd::new(&self.slave, PollFlags::IN)], Some(&Timespec::default()));
+        termios::tcflow(&self.slave, Action::OOn)?;
+        taken
+    }
+
+    fn write(&self, keys: &[u8]) -> io::Result<usize> {
+        match rustix::io::write(&self.master, keys) {
+            Err(Errno::AGAIN) => Ok(0),
+            written => Ok(written?),
+        }
+    }
+
+    /// Whether one of `keys` signals the program, and so has its pending output thrown away.
+    fn discards_output(&self, keys: &[u8]) -> io::Result<bool> {
+        const DISABLED: u8 = 0;
+        let modes = termios::tcgetattr(&self.master)?;
+        let signalling =
+            [SpecialCodeIndex::VINTR, SpecialCodeIndex::VQUIT, SpecialCodeIndex::VSUSP]
+                .map(|index| modes.special_codes[index]);
+        Ok(modes.local_modes & (LocalModes::ISIG | LocalModes::NOFLSH) == LocalModes::ISIG
+            && keys.iter().any(|key| *key != DISABLED && signalling.contains(key)))
+    }
+}

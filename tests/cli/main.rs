@@ -1,0 +1,11 @@
+//! The `rtemux` command against the real daemon.
+
+#![allow(clippy::unwrap_used)]
+
+mod calls;
+mod demo;
+mod monitor;
+mod operating;
+mod streams;
+mod support;
+mod top;
