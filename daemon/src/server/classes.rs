@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Instant;
 
-use rtemux_drivers::{Charset, ClientId, Completion, Operation, Outcome, Request, Ticket};
+use rtemux_drivers::{
+    Charset, ClientId, Completion, Operation, Outcome, Request, Settings, Ticket,
+};
 use rtemux_protocol::{Condition, Error, Fields, Length, Status, Word};
 
 use super::exec::{Verb, in_the_bucket, take_length, take_record};
@@ -138,7 +140,7 @@ impl Server {
         }
         let message = record.filter(|_| unit.is_none()).map(|(data, _)| data);
         let posting = Posting { word, unit, request, message, label };
-        match self.shortage(&posting)? {
+        match self.shortage(&posting, |settings| settings.buffer_high)? {
             None => Ok(Handled::Now(self.post(asker.client, posting))),
             Some(shortage) if word & NO_WAIT != 0 => {
                 Ok(Handled::Now(receipt(shortage as u16, word)))
@@ -151,7 +153,12 @@ impl Server {
         }
     }
 
-    fn shortage(&mut self, posting: &Posting) -> Result<Option<Shortage>, Error> {
+    /// A caller is stopped at the port's upper `limit`, and goes on at its lower one.
+    fn shortage(
+        &mut self,
+        posting: &Posting,
+        limit: fn(&Settings) -> usize,
+    ) -> Result<Option<Shortage>, Error> {
         if posting.word & NUMBER != 0 {
             self.classes.class(posting.word)?;
         } else if self.classes.free_number().is_none() {
@@ -161,7 +168,7 @@ impl Server {
         if let Some(Unit { line: id, .. }) = posting.unit {
             let line = self.lines.get(id).ok_or_else(super::reload::removed)?;
             let buffered = self.classes.buffered.get(&id).copied().unwrap_or(0);
-            is_full |= buffered > line.port.settings().buffer_high
+            is_full |= buffered > limit(line.port.settings())
                 && posting.request.priority > EXEMPT_PRIORITY;
         }
         Ok(is_full.then_some(Shortage::Room))
@@ -312,7 +319,7 @@ impl Server {
         while (1..before).contains(&self.classes.waiting.len()) {
             before = self.classes.waiting.len();
             for (ticket, posting) in std::mem::take(&mut self.classes.waiting) {
-                match self.shortage(&posting) {
+                match self.shortage(&posting, |settings| settings.buffer_low) {
                     Ok(Some(_)) => self.classes.waiting.push_back((ticket, posting)),
                     Ok(None) => {
                         let receipt = self.post(ticket.client, posting);
