@@ -78,7 +78,15 @@ def make_pty() -> str:
     return name
 
 
-JOBS: list[Callable[..., object]] = [shell, write, request, requests, line_settings, set_modem_bits, make_pty]
+JOBS: list[Callable[..., object]] = [
+    shell,
+    write,
+    request,
+    requests,
+    line_settings,
+    set_modem_bits,
+    make_pty,
+]
 
 
 def main() -> None:

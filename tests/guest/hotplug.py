@@ -69,7 +69,8 @@ class Hotplug(Gateway):
             f"awk '{{t += $1; n += $3}} END {{print t, n}}' /proc/{self.pid()}/task/*/schedstat"
         )
         before, after = self.sh(f"sleep 2; {totals}; sleep 10; {totals}").splitlines()
-        nanoseconds, turns = (float(y) - float(x) for x, y in zip(before.split(), after.split()))
+        pairs = zip(before.split(), after.split(), strict=True)
+        nanoseconds, turns = (float(late) - float(early) for early, late in pairs)
         print(f"[{nanoseconds / 1e6:.2f} ms and {turns:.0f} wake-ups in 10 s]", end=" ")
         self.assertLess(nanoseconds, 5e6)
         self.assertLessEqual(turns, 8, "only the watchdog should wake it")

@@ -55,7 +55,9 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
 /// Fails if the port threw the request away.
 pub fn ensure_not_flushed(lu: &Target, reply: &Reply) -> anyhow::Result<()> {
     if reply.status.has(Condition::FLUSH | Condition::BAD_LINE) {
-        bail!("the request was discarded: the line of {lu} has failed; function 31B opens it again");
+        bail!(
+            "the request was discarded: the line of {lu} has failed; function 31B opens it again"
+        );
     } else if reply.status.has(Condition::FLUSH) {
         bail!("the request was discarded: {lu} is being flushed; function 24B ends that");
     }
