@@ -86,6 +86,11 @@ pub trait Driver {
     /// again, at once if any was taken.
     fn take(&mut self, cx: &mut Context, input: &[u8]) -> usize;
 
+    /// Whether `request` is for a device, such as a tape, that has nothing to do with type-ahead.
+    fn bypasses_typeahead(&self, _request: &Request) -> bool {
+        false
+    }
+
     /// The read in progress has come to a fault in the type-ahead.
     fn take_fault(&mut self, cx: &mut Context, fault: Fault) {
         cx.fail(fault.to_string());
@@ -141,6 +146,12 @@ pub trait Driver {
     /// Something else has had the line, or the device is new: what was known of the far end may
     /// no longer be true.
     fn line_reset(&mut self, _cx: &mut Context) {}
+
+    /// The modem's connection has ended, and the next is someone else's. Drops any input that the
+    /// driver holds, and says how many bytes.
+    fn hung_up(&mut self) -> usize {
+        0
+    }
 
     /// The flow control for a byte stream, which goes past the driver and any pacing that it does.
     fn stream_flow(&self, settings: &Settings) -> Flow {

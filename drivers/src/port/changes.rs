@@ -192,8 +192,10 @@ impl Port {
 
     pub(super) fn end_trial(&mut self, outcome: Result<(), String>) {
         let Some(Trial { config, change }) = self.trial.take() else { return };
+        let unsplit_baud = self.unsplit_baud.take_if(|_| self.device.is_some());
         // With no change to give up, asking again after a refusal would only loop.
-        if let Some(device) = self.device.as_mut().filter(|_| outcome.is_ok() || change.is_none()) {
+        let is_final = outcome.is_ok() || change.is_none() && unsplit_baud.is_none();
+        if let Some(device) = self.device.as_mut().filter(|_| is_final) {
             device.config = config;
         }
         match (change, outcome) {
@@ -214,6 +216,11 @@ impl Port {
             (Some((change, _)), Err(refusal)) => {
                 self.answer(change.asker, Err(Error::refused(refusal)))
             }
+            (None, Err(refusal)) if let Some(baud) = unsplit_baud => {
+                let edit = Edit::Set(Fields::new().with("baud", baud));
+                self.changes.push_front(Change { edit, asker: Asker::Nobody });
+                self.report_unheard(format!("the speed is {baud} both ways again: {refusal}"));
+            }
             (None, Err(refusal)) => self.report_unheard(refusal),
             (None, Ok(())) => {}
         }
@@ -233,6 +240,9 @@ impl Port {
         setup.configure(self.driver.as_mut());
         let (old, new) = (self.setup.settings(), setup.settings());
         self.modem.follow_settings(old, new);
+        let is_untried = self.device.is_none() && new.send_baud != new.receive_baud;
+        let unsplit_baud = (old.send_baud == old.receive_baud).then_some(old.send_baud);
+        self.unsplit_baud = self.unsplit_baud.or(unsplit_baud).filter(|_| is_untried);
         if old.flow.input != new.flow.input {
             // A sender that was stopped the old way would never be started again.
             self.throttle.regulate(&old.flow, 0, &mut self.work.transmitter);

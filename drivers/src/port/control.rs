@@ -116,7 +116,7 @@ impl Port {
             }
             Some(Phase::ClosingLine { until: until @ None }) if may_hang_up() => {
                 *until = Some(self.now + HANG_UP_TIME);
-                self.modem.hang_up();
+                self.close_line();
             }
             Some(Phase::ClosingLine { .. }) if due => self.finish(),
             _ => return false,
@@ -166,6 +166,10 @@ impl Port {
     /// What the device should be set to: the port's settings, unless it is listening for a speed.
     pub fn line_config(&self) -> LineConfig {
         let usual = self.settings().line();
+        if let (None, Some(baud)) = (&self.device, self.unsplit_baud) {
+            // A device that refused the split as it was opened would stay shut.
+            return LineConfig { send_baud: baud, receive_baud: baud, ..usual };
+        }
         let must_listen =
             self.device.as_ref().is_some_and(|device| !device.traits.knows_peer_speed);
         match &self.active {

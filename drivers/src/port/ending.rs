@@ -72,7 +72,8 @@ impl Port {
 
     /// Puts keys that a read had gathered back in the type-ahead, for the next read to find.
     fn return_record(&mut self, job: &mut Job) {
-        let returned = if job.request.subchannel == 0 { job.record.bytes() } else { &[] };
+        let are_keys = !self.driver.bypasses_typeahead(&job.request);
+        let returned = if are_keys { job.record.bytes() } else { &[] };
         self.typeahead.unread(returned);
         let returned = returned.len() as u64;
         self.counters.dropped += job.record.discard() - returned;
@@ -256,7 +257,8 @@ impl Port {
     fn deliver(&mut self, mut job: Job, mut completion: Completion) {
         if let Operation::Read(_) = job.request.operation {
             completion.truncated = job.record.is_truncated();
-            completion.overflow = take(&mut self.overflowed);
+            completion.overflow =
+                !self.driver.bypasses_typeahead(&job.request) && take(&mut self.overflowed);
             self.counters.truncated += u64::from(completion.truncated);
             job.sent = completion.data.insert(job.record.take()).len();
         }

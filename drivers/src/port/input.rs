@@ -8,7 +8,7 @@ use super::{Active, Event, Phase, Port};
 use crate::flow::Meter;
 use crate::inbox::{Inbox, Next};
 use crate::logical::Context;
-use crate::{Fault, Method, Timing};
+use crate::{Fault, Method, Request, Timing};
 
 /// With this much echo unsent, a read takes no more input.
 const ECHO_LIMIT: usize = 64 * 1024;
@@ -114,7 +114,7 @@ impl Port {
         if keys > 0 || !keyboard {
             self.call_for_attention();
         }
-        if keys > 0 && self.is_in(crate::Request::is_write) {
+        if keys > 0 && self.is_in(Request::is_write) {
             self.work.condition |= Condition::PAUSE;
             if self.settings().pause_on_key {
                 // These keys are commands to the port, and no part of any record.
@@ -126,25 +126,27 @@ impl Port {
     }
 
     fn call_for_attention(&mut self) {
-        let heeded = self.active.is_none()
-            || self.driver_kind().keyboard && self.is_in(crate::Request::is_write);
+        let heeded =
+            self.active.is_none() || self.driver_kind().keyboard && self.is_in(Request::is_write);
         if heeded && self.settings().enabled {
             self.announce(Event::Attention);
         }
     }
 
-    fn is_in(&self, kind: fn(&crate::Request) -> bool) -> bool {
-        self.active.as_ref().is_some_and(|active| kind(&active.job.request))
+    /// Whether the request in progress is of this kind, and for the source of the type-ahead.
+    fn is_in(&self, kind: fn(&Request) -> bool) -> bool {
+        let request = self.active.as_ref().map(|active| &active.job.request);
+        request.is_some_and(|request| kind(request) && !self.driver.bypasses_typeahead(request))
     }
 
     pub(super) fn is_reading(&self) -> bool {
-        self.is_in(crate::Request::is_read)
+        self.is_in(Request::is_read)
     }
 
     /// Offers the type-ahead to the read in progress.
     pub(super) fn feed_read(&mut self) -> bool {
         let Some(Active { job, phase: Phase::Driving, .. }) = &self.active else { return false };
-        if !job.request.is_read() || self.work.transmitter.outbox.len() >= ECHO_LIMIT {
+        if !self.is_reading() || self.work.transmitter.outbox.len() >= ECHO_LIMIT {
             return false;
         }
         let Some(next) = self.typeahead.next() else { return false };

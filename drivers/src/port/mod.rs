@@ -99,6 +99,8 @@ pub struct Port {
     changes: VecDeque<Change>,
     trial: Option<Trial>,
     half_speed: Option<HalfSpeed>,
+    /// The speed before a split that was set with no device to try it on.
+    unsplit_baud: Option<u32>,
 
     counters: Counters,
     last_error: Option<String>,
@@ -167,6 +169,7 @@ impl Port {
             changes: VecDeque::new(),
             trial: None,
             half_speed: None,
+            unsplit_baud: None,
             counters: Counters::default(),
             last_error: None,
             setup,

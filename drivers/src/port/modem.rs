@@ -94,7 +94,7 @@ impl Modem {
         self.connection = Connection::Open;
     }
 
-    pub fn hang_up(&mut self) {
+    fn hang_up(&mut self) {
         self.connection = Connection::Closed;
         self.set_level(Signals::DTR, false);
     }
@@ -139,12 +139,30 @@ impl Port {
         self.work.condition |= Condition::FLUSH | Condition::BAD_LINE;
         self.last_error = Some(LINE_FAILED.into());
         self.announce(Event::LineFailed);
-        // The next caller must not be answered with what the last one typed.
-        self.counters.dropped += self.typeahead.clear() as u64;
         if self.active.as_ref().is_some_and(Active::is_with_driver)
             && let Some(job) = self.interrupt(Abort::LineLost)
         {
             self.fail_for_bad_line(job);
+        }
+        self.forget_caller();
+    }
+
+    pub(super) fn close_line(&mut self) {
+        if self.modem.connection == Connection::Open {
+            self.forget_caller();
+        }
+        self.modem.hang_up();
+    }
+
+    /// The next caller must not be answered with what the last one typed, or held by its XOFF.
+    fn forget_caller(&mut self) {
+        self.counters.dropped += (self.typeahead.clear() + self.driver.hung_up()) as u64;
+        if let Some(device) = &self.device
+            && self.work.transmitter.is_stopped()
+            && !self.is_streaming()
+        {
+            self.work.transmitter.detach();
+            self.work.transmitter.attach(device.traits);
         }
     }
 

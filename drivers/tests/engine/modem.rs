@@ -194,6 +194,23 @@ fn after_an_unflush_the_next_transfer_finds_the_line_still_bad() {
     assert_eq!(bench.port.status().0, DOWN | TIME_OUT | FAILED);
 }
 
+#[test]
+fn the_next_caller_inherits_neither_keys_nor_an_xoff() {
+    let close: fn(&mut Bench) = |bench| drop(bench.exec(control(CLOSE_LINE, None)));
+    for end_call in [hang_up, close] {
+        let mut bench = connected(json!({ "flow": "xon-xoff" }));
+        bench.send("SECRET\r\x13");
+        end_call(&mut bench);
+        assert_eq!(bench.port.counters().dropped, 7);
+        bench.lower(Signals::READY);
+        let open = bench.control(OPEN_LINE, 0);
+        dial_in(&mut bench, open);
+        bench.send("NEW\r");
+        assert_eq!(bench.exec(read(-80)).data.unwrap(), b"NEW");
+        bench.expect("NEW\r\n");
+    }
+}
+
 /// One pass of program LINUP over a port, by a client that then ends.
 fn linup(bench: &mut Bench) {
     let istat = bench.port.status_words(0)[0];

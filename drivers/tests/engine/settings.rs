@@ -116,6 +116,26 @@ fn settings_made_while_the_device_is_away_are_there_when_it_returns() {
 }
 
 #[test]
+fn a_split_set_while_the_device_is_away_is_undone_if_the_device_refuses_it() {
+    for (splits_speeds, send_baud) in [(true, 300), (false, 1200)] {
+        let mut bench = Bench::on(Device { splits_speeds, ..Device::uart() }, json!({}));
+        bench.unplug();
+        bench.set(json!({ "baud": 1200 }));
+        bench.exec(control(0o16, 47));
+        // A device that will not take what it is opened with counts as absent.
+        assert_eq!(bench.port.line_config().send_baud, 1200);
+        bench.plug();
+        let is_report = |event: &Event| matches!(event, Event::Unreported(_));
+        assert_eq!(bench.take_events().iter().any(is_report), !splits_speeds);
+
+        bench.exec(control(0o20, 0o100247));
+        let config = bench.line().config();
+        assert_eq!((config.send_baud, config.receive_baud), (send_baud, 1200));
+        assert_eq!(config, bench.port.settings().line());
+    }
+}
+
+#[test]
 fn a_reload_keeps_changes_and_requests_but_an_edit_to_the_file_wins() {
     let mut bench = Bench::uart(json!({ "baud": 1200 }));
     bench.exec(control(0o16, 5));

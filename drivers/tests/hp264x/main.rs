@@ -8,6 +8,7 @@ mod guide;
 mod random;
 mod recovery;
 mod scripts;
+mod sharing;
 mod tapes;
 
 use std::time::{Duration, Instant};

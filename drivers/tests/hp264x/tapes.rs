@@ -168,3 +168,19 @@ fn the_tape_operation_returns_errors_with_the_status_and_leaves_the_port_up() {
         assert_eq!(desk.refusal(ticket).code, code);
     }
 }
+
+#[test]
+fn up_reads_the_record_that_failed_and_not_the_next() {
+    let mut desk = desk_on(Device::pty(), json!({ "on-timeout": "down" }), Settings::default());
+    desk.far.terminal.insert(Side::Left, Cartridge::with_entries(["ONE", "TWO"].map(record)));
+    desk.tape().fail_reads(2);
+    let ticket = desk.submit(read(LEFT, BINARY, 128));
+    for _ in 0..2 {
+        assert!(desk.port.is_down(LEFT));
+        let status = desk.submit(Request { priority: 1, ..read(LEFT, 0o37, 1) });
+        desk.up();
+        assert_eq!(desk.data(status)[1] & 1 << 4, 1 << 4);
+    }
+    assert_eq!(desk.data(ticket), b"ONE");
+    assert_eq!(desk.text(read(LEFT, BINARY, 128)), "TWO");
+}

@@ -1,5 +1,6 @@
 //! Block reads: a line or a page of the display, sent by ENTER or asked for by a program.
 
+use std::mem::take;
 use std::time::Duration;
 
 use rtemux_protocol::MAX_RECORD;
@@ -102,6 +103,17 @@ pub async fn answer(link: &Link) -> Result<Vec<u8>> {
     let answer = from_typeahead(link, first).await?;
     end_line(link);
     Ok(answer)
+}
+
+/// Fetches the answer that the program has yet to read, which any other request's DC1 would
+/// release. With no handshake it is safe in the type-ahead.
+pub async fn set_answer_aside(link: &Link) -> Result {
+    if link.profile().holds_replies() && take(&mut link.state().screen.asked) {
+        let answer = fetch(link).await?;
+        end_line(link);
+        link.state().answer = Some(answer);
+    }
+    Ok(())
 }
 
 /// Fetches what keys are waiting to send, and keeps it for the next reads.

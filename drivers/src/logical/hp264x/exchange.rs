@@ -195,7 +195,7 @@ impl Link {
     ) -> Result<T> {
         {
             let mut state = self.state();
-            (state.locked, state.unsettled, state.screen.asked) = (true, true, false);
+            (state.locked, state.unsettled) = (true, true);
         }
         self.send(LOCK_KEYBOARD);
         self.handshake().await?;

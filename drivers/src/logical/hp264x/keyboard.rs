@@ -29,7 +29,10 @@ impl Read {
 
 pub async fn read(link: &Link, read: Read) -> Result {
     let asked = take(&mut link.state().screen.asked);
-    let block = if asked || read.by_program && !link.choices().asks_for_block {
+    let answer = link.state().answer.take().filter(|_| !asked);
+    let block = if answer.is_some() {
+        answer
+    } else if asked || read.by_program && !link.choices().asks_for_block {
         Some(block::answer(link).await?)
     } else if read.by_program {
         Some(block::at_cursor(link).await?)

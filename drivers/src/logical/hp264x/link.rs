@@ -1,7 +1,7 @@
 //! What the driver and its dialogue share, and how a dialogue waits.
 
 use std::cell::{RefCell, RefMut};
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::future::poll_fn;
 use std::mem::{swap, take};
 use std::rc::Rc;
@@ -61,6 +61,10 @@ pub struct State {
     pub input: Input,
     /// Blocks that had to be fetched before any read wanted them.
     pub unread: VecDeque<Vec<u8>>,
+    /// The answer to a program's own question, fetched likewise.
+    pub answer: Option<Vec<u8>>,
+    /// The drives that have passed a record for a read that is to be made again.
+    pub overshot: BTreeSet<u8>,
 
     /// An exchange has begun and not ended, so the terminal may owe us a reply.
     pub unsettled: bool,

@@ -124,6 +124,10 @@ impl Driver for Hp264x {
         offered - self.link.state().input.withdraw_offer()
     }
 
+    fn bypasses_typeahead(&self, request: &Request) -> bool {
+        !is_for_display(request)
+    }
+
     fn receive(&mut self, cx: &mut Context, input: &[u8]) {
         self.link.state().arrive(input);
         self.run(cx);
@@ -191,6 +195,12 @@ impl Driver for Hp264x {
         {
             cx.refuse(error);
         }
+    }
+
+    fn hung_up(&mut self) -> usize {
+        let state = &mut *self.link.state();
+        state.forget_terminal();
+        state.unread.drain(..).chain(state.answer.take()).map(|block| block.len()).sum()
     }
 
     fn stream_flow(&self, settings: &Settings) -> Flow {

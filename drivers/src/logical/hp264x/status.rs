@@ -45,6 +45,11 @@ impl Profile {
         if self.sends_pages() { RS } else { CR }
     }
 
+    /// Whether what the host asked for waits for a DC1.
+    pub fn holds_replies(self) -> bool {
+        !(self.long_handshake && self.inhibit_dc2)
+    }
+
     /// Whether DC2 comes before what the host asked for.
     pub fn announces_replies(self) -> bool {
         self.long_handshake && !self.inhibit_dc2

@@ -1,11 +1,12 @@
 //! The two cartridge drives.
 //!
-//! Nothing about a drive is remembered, since anyone may change the cartridge: its status is
-//! fetched before a command, to see whether it may be given, and after, to see how it went.
+//! Anyone may change the cartridge, so a drive's status is fetched before a command, to see whether
+//! it may be given, and after, to see how it went.
 
 use rtemux_protocol::{Error, Parity, function};
 
 use super::ascii::{CR, RS};
+use super::call::is_call;
 use super::device::{self, Code, Device, MAX_RECORD};
 use super::exchange::nonsense;
 use super::link::{Failure, Link, Result};
@@ -13,9 +14,14 @@ use super::status::Drive;
 use super::task::{BINARY, not_for};
 use crate::{Method, Operation, Request, Settings};
 
+/// What ends a backspace early.
+const STOPS: Drive = Drive::LOAD_POINT.union(Drive::END_OF_DATA).union(Drive::NOT_READY);
+
 pub struct Command {
     unit: u8,
     action: Action,
+    /// A failure puts the port down, and the request comes again when it is set up.
+    is_retried: bool,
 }
 
 enum Action {
@@ -55,7 +61,8 @@ impl Command {
         if matches!(action, Action::Read { binary: true } | Action::WriteBinary(_)) {
             check_line_carries_binary(settings)?;
         }
-        Ok(Self { unit: request.subchannel, action })
+        let is_retried = settings.down_on_timeout && !is_call(request);
+        Ok(Self { unit: request.subchannel, action, is_retried })
     }
 }
 
@@ -94,10 +101,15 @@ fn check_line_carries_binary(settings: &Settings) -> Result<(), Error> {
     }
 }
 
-pub async fn carry_out(link: &Link, Command { unit, action }: Command) -> Result {
+pub async fn carry_out(link: &Link, Command { unit, action, is_retried }: Command) -> Result {
     let tape = Tape { link, device: Device { link, number: unit } };
     let flags = tape.device.status().await?;
-    let before = tape.note(flags);
+    let mut before = tape.note(flags);
+    let overshot = !matches!(action, Action::Status) && link.state().overshot.remove(&unit);
+    if overshot && matches!(action, Action::Read { .. }) && !before.intersects(STOPS) {
+        tape.backspace(false).await?;
+        before = tape.status().await?;
+    }
     let reject_at = |place, message: &str| match before.contains(place) {
         true => Err(Failure::Refused(Error::refused(message))),
         false => Ok(()),
@@ -112,7 +124,10 @@ pub async fn carry_out(link: &Link, Command { unit, action }: Command) -> Result
         Action::Read { binary } => {
             reject_at(Drive::END_OF_DATA, "the tape is at the end of its data")?;
             reject_at_end_of_tape()?;
-            tape.read(binary).await
+            link.state().overshot.extend(is_retried.then_some(unit));
+            tape.read(binary).await?;
+            link.state().overshot.remove(&unit);
+            Ok(())
         }
         Action::WriteText(text) => {
             reject_at_end_of_tape()?;
@@ -263,9 +278,8 @@ impl Tape<'_> {
     /// A drive will not stop just before a file mark that it has backed over, as RTE expects of a
     /// tape. So, like DVR05, this goes back one record further and then forward again.
     async fn backspace(&self, file: bool) -> Result {
-        let stops = Drive::LOAD_POINT | Drive::END_OF_DATA | Drive::NOT_READY;
         let after = self.wind("-1p8").await?;
-        if after.intersects(stops) {
+        if after.intersects(STOPS) {
             return Ok(());
         }
         if !after.contains(Drive::END_OF_FILE) {
@@ -273,11 +287,11 @@ impl Tape<'_> {
                 return Ok(());
             }
             self.wind("p1").await?;
-            if self.wind("-1p2").await?.intersects(stops) {
+            if self.wind("-1p2").await?.intersects(STOPS) {
                 return Ok(());
             }
         }
-        if !self.wind("-2p8").await?.intersects(stops | Drive::END_OF_FILE) {
+        if !self.wind("-2p8").await?.intersects(STOPS | Drive::END_OF_FILE) {
             self.wind("p1").await?;
         }
         Ok(())

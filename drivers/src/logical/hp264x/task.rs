@@ -3,7 +3,9 @@
 use rtemux_protocol::{Error, function};
 
 use super::link::{Link, Result};
-use super::{KIND, LEFT_TAPE, PRINTER, RIGHT_TAPE, device, display, keyboard, printer, tape};
+use super::{
+    KIND, LEFT_TAPE, PRINTER, RIGHT_TAPE, block, device, display, keyboard, printer, tape,
+};
 use crate::logical::unknown_function;
 use crate::{Operation, Request, Settings};
 
@@ -39,6 +41,9 @@ impl Task {
 
     pub async fn serve(self, link: Link) -> Result {
         link.settle().await?;
+        if !matches!(self, Self::Read(_) | Self::Show(_)) {
+            block::set_answer_aside(&link).await?;
+        }
         match self {
             Self::UpdateStatus => link.update_profile().await.map(drop),
             Self::Read(read) => keyboard::read(&link, read).await,
