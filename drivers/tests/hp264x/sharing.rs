@@ -71,3 +71,20 @@ fn the_next_caller_has_another_terminal_and_none_of_the_last_ones_blocks() {
     desk.enter("NEW");
     assert_eq!(desk.data(ticket), b"NEW\r\n");
 }
+
+#[test]
+fn a_record_that_a_pulled_cable_cut_short_does_not_swallow_the_next_write() {
+    for (unit, function, last_heard) in
+        [(PRINTER, 0, "xx"), (LEFT, BINARY, "xx"), (LEFT, BINARY, "W")]
+    {
+        let mut desk = desk_on(Device::uart(), json!({}), Settings::default());
+        let ticket = desk.submit(write(unit, function, "x".repeat(200)));
+        desk.wait_until(|desk| desk.output().ends_with(last_heard.as_bytes()));
+        desk.far.on = false;
+        assert!(desk.completion(ticket).reason.is_some());
+        desk.wait(secs(120));
+        desk.far.on = true;
+        desk.ok(write(0, 0, "HELLO"));
+        assert_eq!(desk.screen(), "HELLO", "after {last_heard}");
+    }
+}

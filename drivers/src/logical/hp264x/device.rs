@@ -80,9 +80,12 @@ impl Device<'_> {
 
     pub async fn write_binary(self, data: &[u8]) -> Result<Code> {
         // Until it has its count the terminal takes everything as data, and it ignores spare NULs.
-        self.link.state().filler = vec![NUL; data.len()];
+        let blank = vec![NUL; data.len()];
+        // The data starts after an ENQ, which may not arrive.
+        self.link.state().filler = [&blank[..], &[ENQ], &blank].concat();
         self.command(format_args!("d{:03}W", data.len()));
         self.link.handshake().await?;
+        self.link.state().filler = blank;
         self.link.send(data);
         self.completion().await
     }

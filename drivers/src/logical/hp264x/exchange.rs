@@ -1,6 +1,5 @@
 //! The handshakes that every dialogue is made of.
 
-use std::mem::take;
 use std::time::Duration;
 
 use rtemux_protocol::{Escaped, MAX_RECORD};
@@ -221,13 +220,15 @@ impl Link {
         if !self.state().unsettled {
             return Ok(());
         }
-        let filler = take(&mut self.state().filler);
+        // It is kept until the terminal answers, since one that is cut off never hears it.
+        let filler = self.state().filler.clone();
         self.send(filler);
         self.release_keyboard();
         for _ in 0..SETTLING_ROUNDS {
             if self.discard_reply().await? == 0 {
                 let mut state = self.state();
                 (state.unsettled, state.locked, state.screen.asked) = (false, false, false);
+                state.filler.clear();
                 state.input.take_announcement();
                 return Ok(());
             }
