@@ -6,6 +6,7 @@ use rtemux_protocol::{Condition, Fields};
 use rtemux_testkit::wire::{Bench, FarEnd, json, read, secs};
 
 use crate::session::Session;
+use crate::units::{NO_SUBCHANNEL, audit_source};
 
 /// Characters that no driver sends of its own accord.
 pub const WRITTEN: &[u8] = b"\"#%'().:;<=>]{|}";
@@ -14,7 +15,8 @@ pub const TYPED: u8 = b'~';
 #[derive(Debug, Default)]
 pub struct Ledger {
     pub writes: Vec<Write>,
-    pub reads: Vec<Ticket>,
+    /// Each with its subchannel.
+    pub reads: Vec<(Ticket, u8)>,
     typed: usize,
     streamed: usize,
     /// Input that was still in the device when it was unplugged.
@@ -24,6 +26,7 @@ pub struct Ledger {
 #[derive(Debug)]
 pub struct Write {
     ticket: Ticket,
+    pub subchannel: u8,
     length: usize,
     buffered: bool,
     /// What was reported while it was under way.
@@ -32,15 +35,24 @@ pub struct Write {
     buffered_request_failed: bool,
 }
 
+impl Write {
+    /// Whether its caller or the operator was told that it went wrong.
+    pub fn had_report(&self, outcome: &Outcome) -> bool {
+        let went_well = matches!(outcome, Outcome::Completed(done) if !failed(done));
+        !went_well || self.port_went_down || self.buffered_request_failed
+    }
+}
+
 fn count(bytes: &[u8], symbol: u8) -> usize {
     bytes.iter().filter(|&&byte| byte == symbol).count()
 }
 
 impl Ledger {
-    pub fn note_write(&mut self, ticket: Ticket, length: usize, buffered: bool) {
+    pub fn note_write(&mut self, ticket: Ticket, subchannel: u8, length: usize, buffered: bool) {
         let (port_went_down, device_went, buffered_request_failed) = (false, false, false);
         let write = Write {
             ticket,
+            subchannel,
             length,
             buffered,
             port_went_down,
@@ -82,16 +94,20 @@ impl Ledger {
 
 impl Session {
     pub fn audit(&mut self) {
-        self.audit_output();
+        let Self { bench, ledger, .. } = self;
+        let outcomes: Vec<_> = ledger.writes.iter().map(|it| bench.outcome(it.ticket)).collect();
+        self.audit_output(&outcomes);
+        self.audit_destinations(&outcomes);
         self.audit_input();
     }
 
-    fn audit_output(&mut self) {
+    fn audit_output(&self, outcomes: &[Outcome]) {
         let Self { bench, ledger, .. } = self;
         let flushed = bench.port.counters().flushed > 0;
-        for (write, &symbol) in ledger.writes.iter().zip(WRITTEN) {
-            let (seen, outcome) = (count(bench.output(), symbol), bench.outcome(write.ticket));
-            let promised = match &outcome {
+        for ((write, outcome), &symbol) in ledger.writes.iter().zip(outcomes).zip(WRITTEN) {
+            let seen = count(bench.output(), symbol);
+            assert!(seen == 0 || write.subchannel != NO_SUBCHANNEL, "misdirected: {write:?}");
+            let promised = match outcome {
                 _ if write.buffered && (flushed || write.buffered_request_failed) => 0,
                 // An interrupted write's last characters may have been in the device when it went.
                 Outcome::Completed(done)
@@ -114,9 +130,13 @@ impl Session {
         let waiting = saved.require::<Fields>("typeahead").unwrap().take_payload().unwrap();
         let mut found = ledger.streamed + count(&waiting.unwrap().into_bytes(), TYPED);
         let mut truncated = false;
-        for &ticket in &ledger.reads {
+        for &(ticket, subchannel) in &ledger.reads {
             if let Outcome::Completed(done) = bench.outcome(ticket) {
-                found += count(&done.data.unwrap_or_default(), TYPED);
+                let record = done.data.as_deref().unwrap_or_default();
+                if !failed(&done) {
+                    audit_source(bench.far.desk.as_ref(), subchannel, record);
+                }
+                found += count(record, TYPED);
                 truncated |= done.truncated;
             }
         }

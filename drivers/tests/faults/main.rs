@@ -7,8 +7,9 @@
 
 mod audit;
 mod session;
+mod units;
 
-use std::panic::catch_unwind;
+use std::panic::{RefUnwindSafe, catch_unwind};
 
 use rtemux_drivers::logical::registry;
 use rtemux_testkit::wire::effort;
@@ -18,23 +19,31 @@ use session::Session;
 const SESSIONS: usize = 10;
 const STEPS: usize = 120;
 
+fn first_failure(sessions: usize, play: impl Fn(u64) + RefUnwindSafe) -> Option<u64> {
+    (0..(sessions * effort()) as u64).find(|&seed| catch_unwind(|| play(seed)).is_err())
+}
+
 fn for_each_session(play: fn(&'static str, u64)) {
-    let first_failure = |driver| {
-        let mut seeds = 0..(SESSIONS * effort()) as u64;
-        seeds.find(|&seed| catch_unwind(|| play(driver, seed)).is_err()).map(|seed| (driver, seed))
-    };
-    let failures: Vec<_> = registry::all().filter_map(|kind| first_failure(kind.name)).collect();
+    let failure = |driver| Some((driver, first_failure(SESSIONS, |seed| play(driver, seed))?));
+    let failures: Vec<_> = registry::all().filter_map(|kind| failure(kind.name)).collect();
     assert!(failures.is_empty(), "these drivers failed, with these seeds: {failures:?}");
 }
 
+fn play_and_audit(mut session: Session) {
+    (0..STEPS).for_each(|_| session.step());
+    session.wind_down();
+    session.audit();
+}
+
 #[test]
-fn no_byte_is_lost_or_repeated_without_a_report() {
-    for_each_session(|driver, seed| {
-        let mut session = Session::new(driver, seed);
-        (0..STEPS).for_each(|_| session.step());
-        session.wind_down();
-        session.audit();
-    });
+fn no_byte_is_lost_repeated_or_misdirected_without_a_report() {
+    for_each_session(|driver, seed| play_and_audit(Session::new(driver, seed)));
+}
+
+#[test]
+fn the_lus_of_one_terminal_get_only_their_own_bytes() {
+    let play = |seed| play_and_audit(Session::at_desk(seed));
+    assert_eq!(first_failure(5 * SESSIONS, play), None, "this seed failed");
 }
 
 #[test]

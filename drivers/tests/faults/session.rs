@@ -6,24 +6,42 @@ use rtemux_drivers::{
     ClientId, Fault, Outcome, Port, Request, Setup, Signals, TYPEAHEAD_LIMIT, Ticket,
 };
 use rtemux_protocol::{Availability, Error, MAX_RECORD};
+use rtemux_terminals::hp2645::Key;
 use rtemux_testkit::wire::{
     Bench, Device, FarEnd, Line, control, fields, json, ms, read, secs, setup, write,
 };
 use serde_json::Value;
 
 use crate::audit::{Ledger, TYPED, WRITTEN};
+use crate::units::{Desk, NO_SUBCHANNEL};
+
+const ETX: u8 = 0x03;
+const ENQ: u8 = 0x05;
+const ACK: u8 = 0x06;
+
+// Function codes of reads and writes.
+const ASCII: u8 = 0;
+const BINARY: u8 = 1;
 
 const FLOWS: [&str; 7] = ["none", "xon-xoff", "xpc", "rts-cts", "dtr", "enq-ack", "etx-ack"];
 
-/// A far end that knows no protocol but to answer ENQ and ETX, and not always that.
+/// A far end that answers ENQ and ETX, unless it is asleep. It knows no more unless it has a desk.
 pub struct Obliging {
     asleep: bool,
+    pub desk: Option<Desk>,
 }
 
 impl FarEnd for Obliging {
     fn receive(&mut self, line: &mut Line, bytes: &[u8]) {
-        for _ in bytes.iter().filter(|byte| !self.asleep && matches!(byte, 0x03 | 0x05)) {
-            line.send([0x06]);
+        for &byte in bytes.iter().filter(|_| !self.asleep) {
+            match (&mut self.desk, byte) {
+                (_, ETX) | (None, ENQ) => line.send([ACK]),
+                (Some(desk), _) => {
+                    desk.terminal.feed(&[byte]);
+                    line.send(desk.terminal.take_output());
+                }
+                _ => {}
+            }
         }
     }
 }
@@ -67,8 +85,15 @@ impl Session {
             ..pick(&mut rng, &[Device::pty(), Device::uart(), Device::link()])
         };
         let bench = Bench::on(device, settings(driver, &mut rng));
-        let bench = bench.with_far_end(Obliging { asleep: false });
+        let bench = bench.with_far_end(Obliging { asleep: false, desk: None });
         Self { bench, ledger: Ledger::default(), driver, rng, tickets: Vec::new() }
+    }
+
+    /// A session with a whole HP terminal, under any handshake.
+    pub fn at_desk(seed: u64) -> Self {
+        let mut session = Self::new("hp264x", seed);
+        session.bench.far.desk = Some(Desk::new(pick(&mut session.rng, &["", "G", "H", "GH"])));
+        session
     }
 
     /// Does one thing after which every byte can still be accounted for.
@@ -82,6 +107,7 @@ impl Session {
             _ => self.bench.wait(ms(pick(&mut self.rng, &[1, 10, 60, 400, 6000]))),
         }
         self.ledger.observe(&mut self.bench);
+        self.bench.far.desk.iter_mut().for_each(Desk::observe);
         assert!(self.bench.port.report().typeahead <= TYPEAHEAD_LIMIT + MAX_RECORD);
     }
 
@@ -95,22 +121,28 @@ impl Session {
 
     fn request(&mut self) {
         let rng = &mut self.rng;
+        let subchannels = if self.bench.far.desk.is_some() { 0..5 } else { 0..1 };
+        let subchannel = if rng.u8(..12) == 0 { NO_SUBCHANNEL } else { rng.u8(subchannels) };
+        let function = if subchannel == 0 { 0 } else { pick(rng, &[ASCII, BINARY]) };
         match (rng.u8(..10), WRITTEN.get(self.ledger.writes.len())) {
             (0..5, Some(&symbol)) => {
                 let (length, buffered) = (rng.usize(1..250), self.bench.port.settings().buffered);
-                let ticket = self.submit(write(vec![symbol; length]));
-                self.ledger.note_write(ticket, length, buffered);
+                let ticket =
+                    self.submit(Request { subchannel, function, ..write(vec![symbol; length]) });
+                self.ledger.note_write(ticket, subchannel, length, buffered);
             }
             (..8, _) => {
                 let length = pick(rng, &[-20, -300, 100]);
-                let ticket = self.submit(read(length));
-                self.ledger.reads.push(ticket);
+                let ticket = self.submit(Request { subchannel, function, ..read(length) });
+                self.ledger.reads.push((ticket, subchannel));
             }
             _ => {
                 let functions = [(0o05, 5), (0o16, 5), (0o07, 0), (0o20, 0o130210), (0o21, 0)];
                 let drastic = [(0o23, 0), (0o24, 0), (0o30, 0), (0o31, -20), (0o31, 0)];
-                let (function, parameter) = pick(rng, &[functions, drastic].concat());
-                self.submit(control(function, parameter));
+                let motions = [(0o02, 0), (0o04, 0)];
+                let (function, parameter) =
+                    pick(rng, &[&functions[..], &drastic, &motions].concat());
+                self.submit(Request { subchannel, ..control(function, parameter) });
             }
         }
     }
@@ -118,13 +150,14 @@ impl Session {
     fn far_end(&mut self) {
         let Self { bench, rng, ledger, .. } = self;
         let xpc = bench.port.report().flow_out == "xpc";
+        let locked = bench.far.desk.as_ref().is_some_and(|desk| desk.terminal.keyboard_locked());
         match rng.u8(..12) {
             0 => bench.send(if xpc { "g" } else { "\x13" }),
             1 | 2 => bench.send(if xpc { "e" } else { "\x11" }),
             3 => bench.lower(pick(rng, &[Signals::CTS, Signals::DSR, Signals::DCD])),
             4 | 5 => bench.raise(Signals::READY),
             6 => bench.far.asleep = rng.u8(..3) == 0,
-            _ if bench.is_plugged() => {
+            _ if bench.is_plugged() && !locked => {
                 let keys = [vec![TYPED; rng.usize(..12)], vec![b'\r'; rng.usize(..2)]].concat();
                 ledger.note_typing(&keys);
                 bench.act_far(|_, line| line.send(keys));
@@ -219,6 +252,8 @@ impl Session {
         ledger.observe(bench);
         let error = Error::new("cancelled", "the session is over");
         bench.act(|port, now| port.cancel(now, &error, |_, _| true));
+        // A terminal that was left in a binary record would take a stream's every ENQ for data.
+        bench.far.desk.iter_mut().for_each(|desk| desk.terminal.press(Key::Reset).unwrap());
         bench.run_for(secs(600), |bench| bench.port.is_drained());
         bench.wait(secs(1));
         ledger.observe(bench);
@@ -230,8 +265,7 @@ impl Session {
 
     pub fn check_that_the_port_still_works(&mut self) {
         let bench = &mut self.bench;
-        let changed =
-            bench.set(json!({ "driver": "tty", "buffered": false, "flow": "none", "baud": 9600 }));
+        let changed = bench.set(json!({ "driver": "tty", "buffered": false, "flow": "none" }));
         assert!(matches!(bench.outcome(changed), Outcome::Answered { .. }));
         // This may be told of half a change of speed.
         let open = bench.control(0o31, 0);
