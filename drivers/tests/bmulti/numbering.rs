@@ -106,6 +106,18 @@ fn only_the_same_text_reuses_the_number_of_a_message_in_doubt() {
 }
 
 #[test]
+fn a_message_stays_in_doubt_if_its_ack_comes_after_its_write_has_timed_out() {
+    for (next, number) in [("HI", "0"), ("HO", "1")] {
+        let mut bench = numbered(3);
+        let write = bench.begin("write", "1A", json!({ "text": "HI", "timeout": "1s" }));
+        bench.exchange(poll("1A"), message("1A0", "HI"));
+        assert!(bench.reply(write).unwrap_err().message.contains("may have it"));
+        bench.exchange(ACK, EOT);
+        goes_out_as(&mut bench, next, number);
+    }
+}
+
+#[test]
 fn numbers_outlast_a_session_and_a_restart_but_not_their_scheme() {
     let mut bench = numbered(3);
     goes_out_as(&mut bench, "HI", "0");

@@ -161,12 +161,11 @@ impl Link {
         };
         if *verdict == Token::Nak {
             others.push_front(sender);
-        } else {
+        } else if let Some(station) = self.sessions.online(sender).filter(|s| s.is_transmitting()) {
+            // A program that has given its message up never hears of this ACK, and may send the
+            // message again. Its number then stays in doubt, so that the host can tell.
             self.numbering.acknowledged(sender);
-            // Its program may have given the message up meanwhile.
-            if let Some(station) = self.sessions.online(sender).filter(|s| s.is_transmitting()) {
-                station.acknowledged();
-            }
+            station.acknowledged();
         }
         if *verdict == Token::Rvi {
             others.clear();

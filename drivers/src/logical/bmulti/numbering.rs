@@ -86,7 +86,7 @@ pub struct Numbering {
 #[serde(default)]
 struct Counters {
     sent: Option<u16>,
-    /// A digest of the text that went out under `sent`, until the host acknowledges it.
+    /// A digest of the text that went out under `sent`, until its program hears of the ACK.
     in_doubt: Option<u64>,
     /// For each [`Audience`].
     received: [Option<u16>; 3],
