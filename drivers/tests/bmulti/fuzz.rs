@@ -1,37 +1,12 @@
 //! Seeded mutations of what the driver parses. `RTEMUX_FUZZ_SECONDS` makes them run that long.
 
-use std::time::Instant;
-
 use fastrand::Rng;
 use rtemux_drivers::{ClientId, Fault, Setup};
+use rtemux_testkit::fuzz;
 use rtemux_testkit::wire::{fields, ms, secs};
 
 use super::translation::{file, template};
 use super::*;
-
-fn each_seed(quick: u64, case: impl Fn(&mut Rng) + std::panic::RefUnwindSafe) {
-    let seconds = std::env::var("RTEMUX_FUZZ_SECONDS").ok().map(|text| text.parse().unwrap());
-    let end = seconds.map(|seconds| Instant::now() + secs(seconds));
-    let seeds = (0..).take_while(|&seed| end.map_or(seed < quick, |end| Instant::now() < end));
-    let cases = seeds.inspect(|&seed| {
-        let outcome = std::panic::catch_unwind(|| case(&mut Rng::with_seed(seed)));
-        assert!(outcome.is_ok(), "seed {seed} failed");
-    });
-    println!("{} cases", cases.count());
-}
-
-fn mutate(random: &mut Rng, bytes: &mut Vec<u8>, alphabet: &[u8]) {
-    let start = random.usize(..=bytes.len());
-    let span = start..(start + random.usize(1..=60) % random.usize(1..=61)).min(bytes.len());
-    let replacement = match random.u8(..5) {
-        0 => Vec::new(),
-        1 => bytes[span.clone()].repeat(random.usize(2..5)),
-        2 => bytes[span.clone()].iter().map(|byte| byte ^ 1 << random.u8(..8)).collect(),
-        3 => vec![random.u8(..)],
-        _ => vec![*random.choice(alphabet).unwrap()],
-    };
-    bytes.splice(span, replacement);
-}
 
 const ADDRESSES: [&str; 5] = ["1A", "1B", "1C", "2A", "dv"];
 
@@ -67,47 +42,50 @@ fn request(random: &mut Rng, bench: &mut Bench) -> Ticket {
     bench.begin(op, address, members)
 }
 
-/// Whether `answer` is something that a terminal may send.
-fn is_lawful(answer: &[u8]) -> bool {
-    match answer {
+/// `answer` must be something that a terminal may send.
+#[track_caller]
+fn assert_lawful(answer: &[u8]) {
+    let lawful = match answer {
         [] | [0x04 | 0x06 | 0x15] | [b'1', _, b'p', 0x05] => true,
         [0x01, b'1', .., 0x02, b'D', b'A', b'T', b'A', 0x03, _] => {
             answer[1..].iter().fold(0, |sum, byte| sum ^ byte) == 0
         }
         _ => false,
+    };
+    assert!(lawful, "sent {}", answer.escape_ascii());
+}
+
+/// Lets the host, the programs, the line and time do a few things, in any order.
+fn wander(random: &mut Rng, bench: &mut Bench) {
+    for _ in 0..random.u8(..30) {
+        match random.u8(..20) {
+            0 => bench.send_fault(
+                random.choice([Fault::Parity(3), Fault::Break, Fault::Overrun]).unwrap(),
+            ),
+            1 => bench.wait(ms(random.u64(..3000))),
+            2..9 => drop(request(random, bench)),
+            _ => bench.send(transmission(random)),
+        }
+        assert_lawful(&bench.take_output());
     }
 }
 
 #[test]
 fn fuzz_frames() {
     use rtemux_protocol::station::Command::{Online, SetFastReady};
-    each_seed(100, |random| {
+    let mut random = Rng::with_seed(1987);
+    let samples = [(); 100].map(|()| transmission(&mut random));
+    fuzz::run(&samples.each_ref().map(Vec::as_slice), |input, random| {
         let settings =
             json!({ "numbering": random.u8(..6), "buffer-size": 32, "virtual-addresses": ["1C"] });
         let mut bench = line(settings, &["1A"]);
         bench.open_low("1B", &[Online, SetFastReady]);
-        for _ in 0..200 {
-            match random.u8(..20) {
-                0 => bench.send_fault(
-                    random.choice([Fault::Parity(3), Fault::Break, Fault::Overrun]).unwrap(),
-                ),
-                1 => bench.wait(ms(random.u64(..3000))),
-                2..9 => drop(request(random, &mut bench)),
-                _ => {
-                    let mut bytes = transmission(random);
-                    for _ in 0..random.u8(..4).saturating_sub(1) {
-                        mutate(
-                            random,
-                            &mut bytes,
-                            b"\0\x01\x02\x03\x04\x05\x06\x07\x10\x15\x16\x7fpqst",
-                        );
-                    }
-                    bench.send(bytes);
-                }
-            }
-            let answer = bench.take_output();
-            assert!(is_lawful(&answer), "sent {}", answer.escape_ascii());
+        wander(random, &mut bench);
+        for piece in fuzz::pieces(input, random) {
+            bench.send(piece);
+            assert_lawful(&bench.take_output());
         }
+        wander(random, &mut bench);
 
         // Whatever came before, every request ends, and the line works again after a pause.
         bench.act(|port, now| port.client_gone(now, ClientId(1)));
@@ -125,12 +103,8 @@ fn fuzz_frames() {
 #[test]
 fn fuzz_translation_tables() {
     let good = template(&[], &[]);
-    each_seed(500, |random| {
-        let mut bytes = good.clone().into_bytes();
-        for _ in 0..random.u8(1..4) {
-            mutate(random, &mut bytes, b":: \n\n\t03Fg+-\x1b\xc2\xa0");
-        }
-        let text = String::from_utf8_lossy(&bytes);
+    fuzz::run(&[good.as_bytes(), b":: \n\n\t03Fg+-\x1b\xc2\xa0"], |input, random| {
+        let text = String::from_utf8_lossy(input);
         let Err(error) = Setup::new(fields(table(file(&text))), &[]) else {
             // No table that is accepted can make the driver send a broken frame.
             let mut bench = line(file(&text), &["1A"]);
