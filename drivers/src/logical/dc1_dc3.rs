@@ -17,6 +17,7 @@ pub static KIND: DriverKind = DriverKind {
     ..DriverKind::new("dc1-dc3", 0o03, || Box::new(Dc1Dc3::default()))
 };
 
+const CONTROL_D: u8 = 0x04;
 const CR: u8 = b'\r';
 const DC1: u8 = 0x11;
 const DC3: u8 = 0x13;
@@ -101,6 +102,12 @@ impl Driver for Dc1Dc3 {
         }
     }
 
+    /// A DC1 that has gone out was for the terminal that was there before.
+    fn line_reset(&mut self, cx: &mut Context) {
+        self.invited &= cx.unsent() > 0;
+        self.invite_when_quiet(cx);
+    }
+
     fn describe(&self) -> Fields {
         Fields::new().with("duplex", if self.half_duplex { "half" } else { "full" })
     }
@@ -126,8 +133,12 @@ impl Dc1Dc3 {
         match (byte, self.place) {
             (DC1, _) => return,
             (DC3, _) => return self.end_block(cx, Place::BetweenRecords),
-            (CR, Place::AtBound) => return self.place = Place::BetweenRecords,
-            (CR, _) => self.place = Place::BetweenRecords,
+            // This CR may be all that the terminal had left to send, and ends no read.
+            (CR, Place::AtBound) => {
+                (self.place, self.invited) = (Place::BetweenRecords, false);
+                return;
+            }
+            (CR | CONTROL_D, _) => self.place = Place::BetweenRecords,
             (b'\n' | 0, _) => {}
             _ => self.place = Place::InRecord,
         }

@@ -78,6 +78,47 @@ fn a_block_ends_at_its_bound_and_no_character_is_lost() {
 }
 
 #[test]
+fn the_cr_of_a_record_that_filled_its_block_may_be_the_whole_of_the_next() {
+    let mut bench = half_duplex();
+    let reads = [(); 2].map(|()| bench.read(-80));
+    for block in ["12345678", "\r", "NEXT\r"] {
+        bench.expect("\x11");
+        bench.send(block);
+    }
+    assert_eq!(reads.map(|read| bench.data(read)), [&b"12345678"[..], b"NEXT"]);
+}
+
+#[test]
+fn a_block_that_ends_the_tape_leaves_no_empty_record() {
+    let mut bench = half_duplex();
+    let reads = [(); 2].map(|()| bench.read(-80));
+    for block in ["\x04\x13", "NEXT\x13"] {
+        bench.expect("\x11");
+        bench.send(block);
+    }
+    assert_eq!(reads.map(|read| bench.data(read)), [&b""[..], b"NEXT"]);
+}
+
+#[test]
+fn a_device_that_returns_is_invited_once() {
+    let mut bench = half_duplex();
+    let first = bench.read(-80);
+    bench.expect("\x11");
+    bench.unplug();
+    bench.plug();
+    bench.expect("\x11");
+    bench.send("OK\r");
+    assert_eq!(bench.data(first), b"OK");
+
+    bench.unplug();
+    bench.read(-80);
+    bench.wait(secs(1));
+    bench.plug();
+    bench.wait(secs(1));
+    bench.expect("\x11");
+}
+
+#[test]
 fn an_empty_block_and_a_read_that_timed_out_are_followed_by_another_invitation() {
     let mut bench = half_duplex();
     bench.exec(within(secs(1), read(-80)));
