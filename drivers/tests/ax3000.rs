@@ -161,6 +161,26 @@ fn records_that_arrive_together_stay_with_their_port() {
 }
 
 #[test]
+fn an_empty_line_is_a_record_whichever_way_lines_end() {
+    for end in ["\r", "\n", "\r\n"] {
+        let mut bench = terminal();
+        let reads = [(); 4].map(|()| bench.submit(scan(AUX1)));
+        bench.send(["", "A", "", "B", ""].join(end));
+        assert_eq!(reads.map(|read| bench.data(read)), [&b""[..], b"A", b"", b"B"], "{end:?}");
+    }
+}
+
+#[test]
+fn a_read_opens_its_port_again_when_the_device_returns() {
+    let mut bench = terminal();
+    bench.submit(scan(AUX1));
+    bench.expect("\x1b[<5;1D");
+    bench.unplug();
+    bench.plug();
+    bench.expect("\x1b[<5;1D");
+}
+
+#[test]
 fn a_binary_read_ends_on_its_count() {
     let mut bench = terminal();
     let read = bench.submit(binary(Request { subchannel: AUX1, ..wire::read(-4) }));

@@ -97,9 +97,8 @@ struct Ax3000 {
     emulation: Emulation,
     /// The "port auxiliaire par défaut" of the terminal's set-up.
     default_port: u8,
-    /// What AUX1 and AUX2 sent after the end of a record. Each holds less than one arrival, since
-    /// its port is not opened again until this has been used up.
-    surplus: [Vec<u8>; 2],
+    /// AUX1 and AUX2.
+    peripherals: [Peripheral; 2],
 }
 
 impl Driver for Ax3000 {
@@ -125,8 +124,7 @@ impl Driver for Ax3000 {
 
     fn receive(&mut self, cx: &mut Context, input: &[u8]) {
         let Some(port) = port_being_read(cx) else { return self.display.receive(cx, input) };
-        if let Some(taken) = gather(cx, input) {
-            self.surplus[usize::from(port - AUX1)] = input[taken..].into();
+        if self.peripheral(port).gather(cx, input) {
             cx.send(&reception(port, false));
         }
     }
@@ -146,6 +144,13 @@ impl Driver for Ax3000 {
             _ if cx.unsent() > 0 => {}
             port if request.is_read() => cx.send(&reception(port, false)),
             _ => cx.send(self.emulation.end_print()),
+        }
+    }
+
+    /// The terminal may have been switched off, or never have got the opening sequence.
+    fn line_reset(&mut self, cx: &mut Context) {
+        if let Some(port) = port_being_read(cx).filter(|_| cx.unsent() == 0) {
+            cx.send(&reception(port, true));
         }
     }
 
@@ -191,15 +196,16 @@ impl Ax3000 {
         if self.emulation == Emulation::Sm94xx {
             return Err(Error::refused("the SM94xx emulations cannot read an auxiliary port"));
         }
-        let surplus = &mut self.surplus[usize::from(port - AUX1)];
-        match gather(cx, surplus) {
-            Some(taken) => drop(surplus.drain(..taken)),
-            None => {
-                surplus.clear();
-                cx.send(&reception(port, true));
-            }
+        let peripheral = self.peripheral(port);
+        let surplus = std::mem::take(&mut peripheral.surplus);
+        if !peripheral.gather(cx, &surplus) {
+            cx.send(&reception(port, true));
         }
         Ok(())
+    }
+
+    fn peripheral(&mut self, port: u8) -> &mut Peripheral {
+        &mut self.peripherals[usize::from(port - AUX1)]
     }
 }
 
@@ -217,20 +223,37 @@ fn reception(port: u8, open: bool) -> Vec<u8> {
     format!("\x1b[<{};{port}D", if open { 5 } else { 4 }).into()
 }
 
-/// Adds a peripheral's input to the record. If that finishes the read, says how much was taken.
-fn gather(cx: &mut Context, input: &[u8]) -> Option<usize> {
-    let binary = cx.request().is_some_and(|request| request.function & BINARY != 0);
-    let record = cx.record();
-    let end = if binary {
-        let wanted = record.room();
-        record.push(&input[..wanted.min(input.len())]);
-        (wanted <= input.len()).then_some(wanted)
-    } else {
-        // The LF of a CR LF belongs to the record before.
-        let start = usize::from(record.is_empty() && input.first() == Some(&b'\n'));
-        let end = memchr::memchr2(b'\r', b'\n', &input[start..]).map(|length| start + length);
-        record.push(&input[start..end.unwrap_or(input.len())]);
-        end.map(|end| end + 1)
-    };
-    end.inspect(|_| cx.finish())
+/// The input of a peripheral on a serial auxiliary port.
+#[derive(Debug, Default)]
+struct Peripheral {
+    /// What came after the end of a record. It is less than one arrival, since the port is not
+    /// opened again until this has been used up.
+    surplus: Vec<u8>,
+    /// Whether the last character was the CR that ended a record, to which an LF would belong.
+    after_return: bool,
+}
+
+impl Peripheral {
+    /// Adds `input` to the record, and says whether that has finished the read.
+    fn gather(&mut self, cx: &mut Context, input: &[u8]) -> bool {
+        let skip = usize::from(self.after_return && input.starts_with(b"\n"));
+        self.after_return &= input.is_empty();
+        let binary = cx.request().is_some_and(|request| request.function & BINARY != 0);
+        let record = cx.record();
+        let rest = if binary {
+            let (wanted, rest) = input.split_at(record.room().min(input.len()));
+            record.push(wanted);
+            (record.room() == 0).then_some(rest)
+        } else {
+            let input = &input[skip..];
+            let end = memchr::memchr2(b'\r', b'\n', input);
+            record.push(&input[..end.unwrap_or(input.len())]);
+            self.after_return |= end.is_some_and(|end| input[end] == b'\r');
+            end.map(|end| &input[end + 1..])
+        };
+        let Some(rest) = rest else { return false };
+        self.surplus = rest.into();
+        cx.finish();
+        true
+    }
 }
