@@ -32,6 +32,18 @@ fn a_plain_record_wakes_the_terminet_too_and_ends_once_the_paper_has_moved() {
 }
 
 #[test]
+fn the_echo_of_a_plain_record_waits_for_the_paper_too() {
+    let mut bench = port("terminet");
+    bench.send("A\rB\r");
+    bench.read(-80);
+    bench.read(-80);
+    for (echo, at) in [("A\r\n", 0), ("B\r\n", 300)] {
+        bench.expect(echo);
+        assert_eq!(bench.elapsed(), ms(at));
+    }
+}
+
+#[test]
 fn the_tokyo_needs_neither() {
     let mut bench = port("tokyo");
     bench.sends(output("\r\nA\x0c"), "\r\nA\x0c");

@@ -148,7 +148,7 @@ impl Iocb {
         if count > MAX_RECORD {
             return Err(format!("a transfer has {MAX_RECORD} bytes at most, not {count}"));
         } else if count > data.len() {
-            return Err(format!("`count` is {count}, and the data has {} bytes", data.len()));
+            return Err(format!("`count` is {count}, and the data has only {}", data.len()));
         }
         data.truncate(count);
         if self.position.is_some() {

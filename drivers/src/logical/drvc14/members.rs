@@ -172,6 +172,10 @@ fn read_colour(value: &Value) -> Result<u8, String> {
 }
 
 fn read_stop_codes(value: &Value) -> Result<Vec<u8>, String> {
+    // Each byte of such a character would otherwise be a code of its own.
+    if !value.to_string().is_ascii() {
+        return Err(r"a stop code is one byte; write one beyond ASCII as \xNN".into());
+    }
     let lists = Vec::<Bytes>::from_value(value)?;
     let mut codes: Vec<u8> = lists.into_iter().flat_map(|Bytes(codes)| codes).collect();
     codes.sort_unstable();

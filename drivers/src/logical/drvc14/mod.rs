@@ -100,10 +100,7 @@ impl Driver for Drvc14 {
     }
 
     fn take(&mut self, cx: &mut Context, input: &[u8]) -> usize {
-        let Some(iocb) = &self.iocb else {
-            self.writer.column = None;
-            return self.tty.take(cx, input);
-        };
+        let Some(iocb) = &self.iocb else { return self.take_record(cx, input) };
         let fits = &input[..input.len().min(cx.record().room())];
         let stop = fits.iter().position(|code| iocb.stop_codes.contains(code));
         let taken = stop.map_or(fits, |at| &fits[..=at]);
@@ -231,6 +228,19 @@ impl Drvc14 {
     fn finish_transfer(&self, cx: &mut Context, text_line: bool) {
         cx.reply_fields().set("column", self.writer.column.filter(|_| text_line));
         cx.finish();
+    }
+
+    /// A plain EXEC read. Its new line is a long code like any other.
+    fn take_record(&mut self, cx: &mut Context, input: &[u8]) -> usize {
+        self.writer.column = None;
+        if !input.starts_with(b"\r") {
+            return self.tty.take(cx, input);
+        }
+        if cx.settings().echo {
+            self.writer.text(cx, b"\r\n");
+        }
+        cx.finish();
+        1
     }
 
     /// A plain EXEC write, which as on a teletype ends its line unless it ends in an underscore.
