@@ -2,7 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Output, Stdio};
 use std::time::Duration;
 
@@ -150,6 +150,31 @@ fn the_host_command_talks_to_echo_and_send() {
     assert!(error.contains("not sent") && !error.contains("sequence"), "{error}");
     finish(send, 0);
     assert!(finish(echo, 0).1.contains("station 1A"));
+}
+
+#[test]
+fn the_host_command_says_what_a_station_has_not_taken() {
+    let rig = Rig::start(&port("virtual-addresses = [\"1A\", \"1B\"]"));
+    let arguments = ["host", "lu50", "1A", "1B", "--count", "1", "--timeout", "60s"];
+    let mut host = spawn(&rig, &arguments, "1A NOBODY READS\n");
+    let mut said = BufReader::new(host.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert_eq!(said.next().unwrap(), "rtemux: waiting for 1A to take its message");
+    ended(rig.run(&["station", "50", "1B", "send", "-5", "DEGREES"]), 0);
+    assert_eq!(finish(host, 0).0, "1B -5 DEGREES\n");
+    assert_eq!(said.collect::<Vec<_>>(), ["rtemux: 1A has not taken 1 message"]);
+}
+
+#[test]
+fn text_goes_in_the_ports_character_set_and_escapes_name_bytes() {
+    let rig = Rig::start(&port("charset = \"german\""));
+    let mut host = host(&rig, Numbering::None);
+    for (words, sent) in [(["Ä", "--translate=4"], &b"["[..]), ([r"\e[H", "-e"], b"\x1b[H")] {
+        let send = spawn(&rig, &[&["station", "50", "1A", "send"], &words[..]].concat(), "");
+        await_states(&rig, &[State::TransmitReady]);
+        assert_eq!(host.poll(*b"1A").unwrap().messages[0].text, sent);
+        finish(send, 0);
+        await_states(&rig, &[]);
+    }
 }
 
 #[test]

@@ -127,6 +127,14 @@ fn plain_records_and_lines_of_standard_input() {
 }
 
 #[test]
+fn text_goes_in_the_ports_character_set_and_escapes_name_bytes() {
+    let (rig, screen) = start("charset = \"french\"");
+    iocs(&rig, &["write", "café"]);
+    iocs(&rig, &["write", "-e", r"\e[H"]);
+    screen.expect("caf{\x1b[H");
+}
+
+#[test]
 fn a_profile_comes_from_the_file_or_from_set() {
     let (rig, screen) = start(
         r"peripheral = 'custom'

@@ -17,6 +17,7 @@ use rtemux_terminals::burroughs::{
 use rtexec::station::Address;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use crate::decode::count;
 use crate::output::{outln, tell};
 
 /// How many typed messages may wait for their stations before standard input has to.
@@ -57,7 +58,16 @@ fn numbering(word: &str) -> Result<Numbering, &'static str> {
 struct Terminal {
     address: Address,
     outbox: VecDeque<Vec<u8>>,
-    answers: bool,
+    /// How its last poll ended.
+    ending: Ending,
+    /// Whether it has refused the first message of `outbox`.
+    refusing: bool,
+}
+
+impl Terminal {
+    fn new(address: Address) -> Self {
+        Self { address, outbox: VecDeque::new(), ending: Ending::Eot, refusing: false }
+    }
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -71,22 +81,30 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let line = Tty::open(device, args.baud).with_context(|| format!("cannot open {device:?}"))?;
     let config = Config { numbering: args.numbering, timeout: args.timeout, ..Config::default() };
     let mut host = ControlStation::new(line, config);
-    let terminal = |&address| Terminal { address, outbox: VecDeque::new(), answers: true };
-    let mut terminals: Vec<_> = args.addresses.iter().map(terminal).collect();
-    let (sender, typed) = mpsc::sync_channel(0);
+    let mut terminals: Vec<_> = args.addresses.iter().copied().map(Terminal::new).collect();
+    let (sender, typed) = mpsc::sync_channel(BACKLOG);
     thread::spawn(move || read_lines(&sender));
 
     let mut heard = 0;
-    loop {
+    'rounds: loop {
         sort_typed(&typed, &mut terminals);
         for terminal in &mut terminals {
             if stop.load(Ordering::Relaxed) || args.count.is_some_and(|count| heard >= count) {
-                return Ok(());
+                break 'rounds;
             }
-            heard += visit(&mut host, terminal).with_context(|| format!("on {device:?}"))?;
+            let mut visit = || {
+                heard += poll(&mut host, terminal)?;
+                offer(&mut host, terminal)
+            };
+            visit().with_context(|| format!("on {device:?}"))?;
         }
         thread::sleep(args.interval);
     }
+    sort_typed(&typed, &mut terminals);
+    for Terminal { address, outbox, .. } in terminals.iter().filter(|it| !it.outbox.is_empty()) {
+        tell(format_args!("{address} has not taken {}", count(outbox.len() as u64, "message")));
+    }
+    Ok(())
 }
 
 fn read_lines(lines: &SyncSender<Vec<u8>>) -> Option<()> {
@@ -114,13 +132,18 @@ fn sort_typed(typed: &Receiver<Vec<u8>>, terminals: &mut [Terminal]) {
     }
 }
 
-/// Polls a terminal and offers it its next message. Says how many messages came.
-fn visit(host: &mut ControlStation<Tty>, terminal: &mut Terminal) -> anyhow::Result<u64> {
+/// Prints a terminal's messages, and says how many came.
+fn poll(host: &mut ControlStation<Tty>, terminal: &mut Terminal) -> anyhow::Result<u64> {
     let address = terminal.address;
     let polled = host.poll(address.bytes())?;
-    let answers = polled.ending != Ending::Silence || !polled.messages.is_empty();
-    if std::mem::replace(&mut terminal.answers, answers) != answers {
-        tell(format_args!("{address} {}", if answers { "answers" } else { "does not answer" }));
+    let ending = if polled.messages.is_empty() { polled.ending } else { Ending::Eot };
+    if std::mem::replace(&mut terminal.ending, ending) != ending {
+        let news = match ending {
+            Ending::Eot => "answers",
+            Ending::Silence => "does not answer",
+            Ending::Garbled => "answers, but with no sound message of its own",
+        };
+        tell(format_args!("{address} {news}"));
     }
     let mut heard = 0;
     for message in polled.messages.iter().filter(|message| message.order != Order::Repeated) {
@@ -130,16 +153,29 @@ fn visit(host: &mut ControlStation<Tty>, terminal: &mut Terminal) -> anyhow::Res
         outln!("{address} {}", Escaped(&message.text))?;
         heard += 1;
     }
-    if let Some(text) = terminal.outbox.front().filter(|_| answers) {
-        match host.select(address.bytes(), text) {
-            Ok(Delivery::Accepted) => {}
-            Ok(_) => return Ok(heard),
-            Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
-                tell(format_args!("not sent to {address}: {error}"))
-            }
-            Err(error) => return Err(error.into()),
-        }
-        terminal.outbox.pop_front();
-    }
     Ok(heard)
+}
+
+/// Offers a terminal its next message, which it keeps being offered until it takes it.
+fn offer(host: &mut ControlStation<Tty>, terminal: &mut Terminal) -> anyhow::Result<()> {
+    let address = terminal.address;
+    let Some(text) = terminal.outbox.front().filter(|_| terminal.ending != Ending::Silence) else {
+        return Ok(());
+    };
+    match host.select(address.bytes(), text) {
+        Ok(Delivery::Accepted) => {}
+        Ok(Delivery::Refused) if !terminal.refusing => {
+            terminal.refusing = true;
+            tell(format_args!("waiting for {address} to take its message"));
+            return Ok(());
+        }
+        Ok(_) => return Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
+            tell(format_args!("not sent to {address}: {error}"))
+        }
+        Err(error) => return Err(error.into()),
+    }
+    terminal.outbox.pop_front();
+    terminal.refusing = false;
+    Ok(())
 }

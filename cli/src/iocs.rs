@@ -66,14 +66,14 @@ pub struct Args {
     /// Word 6 of the IOCB: the line in the left byte and the column in the right
     #[arg(long, value_name = "WORD")]
     position: Option<String>,
-    /// Read \r, \n, \t, \e, \0, \\ and \xNN in TEXT
+    /// Understand \r, \n, \t, \e, \0, \\ and \xNN in TEXT, and send the bytes unconverted
     #[arg(short, long)]
     escapes: bool,
     /// Give up, or stop showing events, after this time, such as 5s
-    #[arg(long, value_parser = text::duration, value_name = "TIME")]
+    #[arg(short, long, value_parser = text::duration, value_name = "TIME")]
     timeout: Option<Duration>,
     /// 1 goes first [default: 99]
-    #[arg(long)]
+    #[arg(short, long, value_name = "N")]
     priority: Option<u16>,
     /// Print replies and events as JSON
     #[arg(long)]
@@ -183,11 +183,11 @@ impl Args {
             .with("timeout", self.timeout.map(|time| humantime::format_duration(time).to_string()))
     }
 
-    /// Text goes as text, so that the port puts it in its own character set.
-    fn payload(&self, mut bytes: Vec<u8>) -> anyhow::Result<Payload> {
+    /// Text goes as text, so that the port puts it in its own character set. Escapes name bytes.
+    fn payload(&self, bytes: Vec<u8>) -> anyhow::Result<Payload> {
         if self.escapes {
             let text = str::from_utf8(&bytes).context("with --escapes the text must be UTF-8")?;
-            bytes = unescape(text).map_err(|cause| Exit::Usage.because(cause))?;
+            return unescape(text).map(Payload::Bytes).map_err(|cause| Exit::Usage.because(cause));
         }
         Ok(String::from_utf8(bytes).map_or_else(|e| Payload::Bytes(e.into_bytes()), Payload::Text))
     }

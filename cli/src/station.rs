@@ -21,7 +21,7 @@ pub struct Args {
     #[arg(value_parser = choice)]
     address: Choice,
     /// Give up on a message after this long, such as 30s
-    #[arg(long, global = true, value_name = "TIME", value_parser = text::duration)]
+    #[arg(short, long, global = true, value_name = "TIME", value_parser = text::duration)]
     timeout: Option<Duration>,
     /// For characters beyond ASCII: 1 shift with ESC SO, 2 shift with SO, 4 the port's table,
     /// 5 and 6 the table and a shift
@@ -34,10 +34,12 @@ pub struct Args {
 #[derive(Debug, clap::Subcommand)]
 enum Action {
     /// Send a message when polled, and wait until the host has acknowledged it
+    #[command(allow_negative_numbers = true)]
     Send {
-        /// Without it, one message for each line of standard input
-        text: Option<String>,
-        /// Understand \r, \n, \t, \e, \\ and \xNN
+        /// Several words are joined with spaces; with none, one message for each line of standard
+        /// input
+        text: Vec<String>,
+        /// Understand \r, \n, \t, \e, \0, \\ and \xNN, and send the bytes unconverted
         #[arg(short, long)]
         escapes: bool,
     },
@@ -79,9 +81,9 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     socket.connect()?.waiting_on(&args.lu, |client| match (&args.action, args.address) {
         (Action::Send { text, escapes }, _) => {
             let mut terminal = Terminal::open(client, &args, "send")?;
-            match text {
-                Some(text) => terminal.send(text.as_bytes(), *escapes),
-                None => terminal.send_lines(*escapes),
+            match &text[..] {
+                [] => terminal.send_lines(*escapes),
+                words => terminal.send(words.join(" ").as_bytes(), *escapes),
             }
         }
         (Action::Receive { no_newline }, _) => {
@@ -142,9 +144,9 @@ impl<'a> Terminal<'a> {
         if !text.is_ascii() && self.args.translate == Translation::None {
             bail!("the line has seven bits, so text beyond ASCII needs --translate");
         }
-        let write = match String::from_utf8(text) {
-            Ok(text) => self.station.write(text),
-            Err(not_text) => self.station.write_bytes(not_text.into_bytes()),
+        let write = match str::from_utf8(&text) {
+            Ok(text) if !escapes => self.station.write(text),
+            _ => self.station.write_bytes(text),
         };
         let pending = write.timeout(self.args.timeout).start(self.client)?;
         if pending.check(self.client, Duration::from_secs(2))?.is_none() {
