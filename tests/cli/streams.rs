@@ -73,6 +73,16 @@ fn a_console_outlasts_its_device_and_puts_the_terminal_back_when_killed() {
 }
 
 #[test]
+fn a_console_says_that_the_daemon_has_stopped() {
+    let mut rig = Rig::start(&pty_port(41, ""));
+    let mut window = console(&rig, "console 41");
+    rig.signal(Signal::KILL);
+    rig.wait();
+    window.user.take_until("the daemon has stopped");
+    window.ends_with(1);
+}
+
+#[test]
 fn a_piped_console_delivers_everything_before_it_ends() {
     let rig = Rig::start(&pty_port(41, ""));
     let device = rig.far_end(41);

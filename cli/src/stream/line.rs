@@ -24,6 +24,8 @@ pub struct Line {
     unsent: Vec<u8>,
     control: Link,
     events: Subscription,
+    /// The obstacles that the user was last told of.
+    told: Vec<String>,
 }
 
 /// What there was after a wait.
@@ -49,7 +51,8 @@ impl Line {
         socket.set_nonblocking(true)?;
         // What waits in the socket is past recall when Ctrl-C is pressed, so keep it to the least.
         rustix::net::sockopt::set_socket_send_buffer_size(&socket, 0)?;
-        Ok(Self { target: target.clone(), socket, early, unsent: Vec::new(), control, events })
+        let (target, unsent, told) = (target.clone(), Vec::new(), Vec::new());
+        Ok(Self { target, socket, early, unsent, control, events, told })
     }
 
     pub fn port(&mut self) -> anyhow::Result<PortReport> {
@@ -58,9 +61,13 @@ impl Line {
 
     /// Says what keeps the line from moving, if anything does.
     pub fn mention_obstacle(&mut self) -> anyhow::Result<()> {
-        let port = PortReport { holder: None, ..self.port()? };
-        status::remarks(&port).into_iter().for_each(tell);
+        self.told = self.obstacles()?;
+        self.told.iter().for_each(tell);
         Ok(())
+    }
+
+    fn obstacles(&mut self) -> anyhow::Result<Vec<String>> {
+        Ok(status::remarks(&PortReport { holder: None, ..self.port()? }))
     }
 
     /// The port in a few words.
@@ -138,7 +145,7 @@ impl Line {
         self.socket.shutdown(Shutdown::Write)?;
         self.socket.set_nonblocking(false)?;
         self.socket.set_read_timeout(Some(Duration::from_secs(1)))?;
-        let (mut buffer, mut patient) = ([0; 4096], true);
+        let mut buffer = [0; 4096];
         loop {
             match self.socket.read(&mut buffer) {
                 Ok(0) => return Ok(()),
@@ -146,7 +153,7 @@ impl Line {
                 Err(error)
                     if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
                 {
-                    if mem::take(&mut patient) {
+                    if self.obstacles()? != self.told {
                         self.mention_obstacle()?;
                     }
                 }
@@ -170,6 +177,11 @@ impl Line {
                 anyhow!("{lu} was taken over by {other}")
             }
             Ok(PortReport { lu, .. }) => anyhow!("the daemon closed the stream of {lu}"),
+            Err(cause)
+                if matches!(cause.downcast_ref(), Some(rtexec::Error::ConnectionLost(_))) =>
+            {
+                anyhow!("the daemon has stopped")
+            }
             Err(cause) => cause.context("the stream has ended"),
         }
     }
