@@ -139,8 +139,9 @@ fn subcommand(line: &[u8]) -> Result<State, Malformed> {
 
 #[cfg(test)]
 mod tests {
+    use rtemux_testkit::fuzz;
+
     use super::*;
-    use crate::net::fuzz;
 
     const CONTROL_FIRST: &[u8] =
         b"\x0215 cfA001h\nHh\nPu\nldfA001h\n\0\x036 dfA001h\n\x03\0\n\x02A\n\0";

@@ -9,8 +9,6 @@ mod config;
 mod dialect;
 mod dialler;
 mod filter;
-#[cfg(test)]
-mod fuzz;
 mod listener;
 mod lobby;
 mod lpd;

@@ -1,12 +1,12 @@
 //! The dialects on a port, on virtual time. Codes are written as RFC 2217 gives them.
 
 use rtemux_drivers::{Fault, LineCommand, LineConfig, Signals};
+use rtemux_testkit::fuzz;
 use rtemux_testkit::wire::{self, Bench, Device, json, ms, secs};
 use serde_json::Value;
 
 use super::*;
 use crate::net::comport::{Client, News};
-use crate::net::fuzz;
 
 /// A holder, treated as a seat treats it.
 struct Session {

@@ -1,7 +1,8 @@
 //! The codes are spelled out as the RFCs give them: FB WILL, FC WONT, FD DO, FE DONT, FA SB, F0 SE.
 
+use rtemux_testkit::fuzz;
+
 use super::*;
-use crate::net::fuzz;
 
 /// All that an end makes of its input.
 #[derive(Debug, Default, PartialEq, Eq)]
