@@ -11,13 +11,9 @@ pub fn value(value: &Value) -> String {
     }
 }
 
-/// Members as `name=value`. A file that `rtemux set` sent is shown by its path.
+/// Members as `name=value`.
 pub fn members(fields: &Fields) -> Vec<String> {
-    let show = |(name, member): (&str, &Value)| {
-        let path = member.get("path").filter(|_| name.ends_with("-file"));
-        format!("{}={}", Escaped(name), value(path.unwrap_or(member)))
-    };
-    fields.iter().map(show).collect()
+    fields.iter().map(|(name, member)| format!("{}={}", Escaped(name), value(member))).collect()
 }
 
 /// Such as `1 port` or `2 ports`.
@@ -64,12 +60,6 @@ mod tests {
             enable_word(0o130210),
             "130210B (8N1, echo, stay up on time-out, plain backspace)"
         );
-    }
-
-    #[test]
-    fn a_file_is_shown_by_its_path() {
-        let file = Fields::new().with("path", "table.txt").with("text", "long");
-        assert_eq!(members(&Fields::new().with("table-file", file)), ["table-file=table.txt"]);
     }
 
     #[test]

@@ -6,10 +6,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Index;
 use std::time::Instant;
 
-use rtemux_protocol::report::{PortReport, UnitReport};
+use rtemux_protocol::report::{LineReport, PortReport, UnitReport};
 use rtemux_protocol::{Error, Lu, Target};
 use slab::Slab;
 
+use crate::config::with_files_named;
 use crate::line::Line;
 use crate::reactor::LineId;
 
@@ -154,16 +155,18 @@ impl Lines {
 
     /// `None` is the bit bucket.
     pub fn resolve(&self, target: &Target) -> Result<Option<Unit>, Error> {
-        let lu = match target {
-            Target::Lu(Lu(0)) => return Ok(None),
-            Target::Lu(lu) => Some(*lu),
+        match target {
+            Target::Lu(Lu(0)) => Some(None),
+            Target::Lu(lu) => self.units.get(lu).copied(),
+            // A name means the port itself, even if only its tape has an LU left.
             Target::Name(name) => {
-                let mut lines = self.slots.iter().map(|(_, slot)| &slot.line);
-                lines.find(|line| line.config().is_named(name)).map(|line| line.lu)
+                let named = self.slots.iter().find(|(_, slot)| slot.line.config().is_named(name));
+                named.map(|(id, slot)| {
+                    Some(Unit { lu: slot.line.lu, line: LineId(id as u16), subchannel: 0 })
+                })
             }
-        };
-        lu.and_then(|lu| self.units.get(&lu).copied())
-            .ok_or_else(|| Error::bad_lu(format!("{:.80} is not configured", target.to_string())))
+        }
+        .ok_or_else(|| Error::bad_lu(format!("{:.80} is not configured", target.to_string())))
     }
 
     fn units_of(&self, id: LineId) -> impl Iterator<Item = Unit> {
@@ -179,6 +182,7 @@ impl Lines {
             down: line.port.is_down(subchannel),
             locked_by: None,
         };
+        let report = line.port.report();
         PortReport {
             lu: line.lu,
             name: line.config().name.clone(),
@@ -188,7 +192,7 @@ impl Lines {
             holder: line.seat.holder().map(Into::into),
             services: line.describe_log().into_iter().collect(),
             units: self.units_of(id).map(describe).collect(),
-            line: line.port.report(),
+            line: LineReport { changed: with_files_named(&report.changed), ..report },
         }
     }
 }

@@ -1,41 +1,57 @@
 //! Access lists, tried by running the command as other users.
 
 use std::fs::{self, Permissions};
+use std::io::Read;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 
-use rtemux_testkit::rig::{Rig, binary, pty_port};
+use rtemux_testkit::rig::{Rig, binary, pty_port, wait_until};
+use serde_json::json;
+
+use crate::{KEEP_CLASS, NO_WAIT, class_get, class_write, read, with};
 
 const OWNER: u32 = 61_001;
 const OPERATOR: u32 = 61_002;
 const STRANGER: u32 = 61_003;
 const LAB: u32 = 61_100;
 
-#[test]
-#[ignore = "needs root, to be other users"]
-fn ports_and_operator_commands_have_lists_of_their_own() {
-    let rig = Rig::start(&format!(
-        "socket-mode = \"0666\"\noperator-users = [{OPERATOR}]\n{}{}",
-        pty_port(41, &format!("users = [{OWNER}]\ngroups = [{LAB}]")),
-        pty_port(42, "")
-    ));
+/// LU 41 has `list`, and LU 42 is for everyone.
+fn config(list: &str) -> String {
+    let ports = pty_port(41, list) + &pty_port(42, "");
+    format!("socket-mode = \"0666\"\noperator-users = [{OPERATOR}]\n{ports}")
+}
+
+fn start(list: &str) -> Rig {
+    let rig = Rig::start(&config(list));
     fs::set_permissions(rig.path(""), Permissions::from_mode(0o755)).unwrap();
     // By another process, so that no thread of this one holds the copy open for writing.
     assert!(Command::new("cp").arg(binary("rtemux")).arg(rig.path("")).status().unwrap().success());
-    let run = |mut command: Command, arguments: &str| {
-        command.args(arguments.split(' ')).env("RTEMUX_SOCKET", rig.socket());
-        let output = command.output().unwrap();
-        (
-            output.status.success(),
-            String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
-        )
-    };
-    let as_user = |user, arguments| {
-        let mut command = Command::new(rig.path("rtemux"));
-        command.uid(user).gid(user);
-        run(command, arguments)
-    };
+    rig
+}
+
+fn spawn(rig: &Rig, mut command: Command, arguments: &str) -> Child {
+    command.args(arguments.split(' ')).env("RTEMUX_SOCKET", rig.socket());
+    command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn spawn_as(rig: &Rig, user: u32, arguments: &str) -> Child {
+    let mut command = Command::new(rig.path("rtemux"));
+    command.uid(user).gid(user);
+    spawn(rig, command, arguments)
+}
+
+/// Whether it succeeded, and all that it printed.
+fn outcome(child: Child) -> (bool, String) {
+    let output = child.wait_with_output().unwrap();
+    (output.status.success(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+}
+
+#[test]
+#[ignore = "needs root, to be other users"]
+fn ports_and_operator_commands_have_lists_of_their_own() {
+    let rig = start(&format!("users = [{OWNER}]\ngroups = [{LAB}]"));
+    let as_user = |user, arguments| outcome(spawn_as(&rig, user, arguments));
 
     for (user, arguments) in [(OWNER, "write 41 X"), (STRANGER, "write 42 X"), (OPERATOR, "up 42")]
     {
@@ -58,5 +74,44 @@ fn ports_and_operator_commands_have_lists_of_their_own() {
     let mut in_lab = Command::new("setpriv");
     let ids = format!("--reuid={STRANGER} --regid={STRANGER} --groups={LAB}");
     in_lab.args(ids.split(' ')).arg(rig.path("rtemux"));
-    assert!(run(in_lab, "write 41 X").0);
+    assert!(outcome(spawn(&rig, in_lab, "write 41 X")).0);
+}
+
+#[test]
+#[ignore = "needs root, to be other users"]
+fn a_get_that_came_first_does_not_collect_from_a_closed_port() {
+    let rig = start(&format!("users = [{OWNER}]"));
+    let (terminal, mut program) = (rig.far_end(41), rig.connect());
+    program.ok(class_write(0, "", 0));
+    program.ok(class_get(1 | KEEP_CLASS));
+    let stranger = spawn_as(&rig, STRANGER, "exec 21 1");
+    wait_until("the stranger's get", || {
+        program.ask(class_get(1 | KEEP_CLASS | NO_WAIT))["error"]["code"] == "IO10"
+    });
+    program.ok(with(with(read(41), "icode", 17), "class", 1));
+    terminal.send("SECRET\r");
+    let (succeeded, output) = outcome(stranger);
+    assert!(!succeeded && output.contains("denied"), "{output}");
+    assert_eq!(program.ok(class_get(1))["text"], "SECRET");
+}
+
+#[test]
+#[ignore = "needs root, to be other users"]
+fn a_reload_ends_what_a_barred_user_was_waiting_for() {
+    let rig = start("");
+    let mut operator = rig.connect();
+    operator.ok(json!({ "op": "down", "lu": 41 }));
+    operator.ok(class_write(41, &"w".repeat(60_000), 0));
+    // In the port's queue, and before it for want of room.
+    let mut strangers = ["write 41 X", "exec 18 41 X"].map(|it| spawn_as(&rig, STRANGER, it));
+    for stranger in &mut strangers {
+        stranger.stderr.as_mut().unwrap().read_exact(&mut [0; "rtemux: waiting".len()]).unwrap();
+    }
+    rig.rewrite(&config(&format!("users = [{OWNER}]")));
+    operator.ok(json!({ "op": "reload" }));
+    operator.ok(json!({ "op": "up", "lu": 41 }));
+    rig.far_end(41).take_until("\r\n");
+    for (succeeded, output) in strangers.map(outcome) {
+        assert!(!succeeded && output.contains("may no longer use"), "{output}");
+    }
 }

@@ -30,6 +30,8 @@ fn an_error_names_the_file_the_line_and_the_nearest_spelling() {
         ("LU = 42", "twice"),
         ("left-tape = 41", "twice"),
         ("max-ports = 40", "before the first"),
+        ("operator-users = [0]", "before the first"),
+        ("name = \"Bu\u{308}ro\"", "U+0308"),
         ("name = \u{201c}x\u{201d}", "U+201C"),
         ("rs485 = true", "serial device"),
     ] {

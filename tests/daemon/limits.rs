@@ -1,4 +1,5 @@
-//! Each limit of docs/limits.md at and past its value, with the daemon still small and well.
+//! The limits of docs/limits.md that a client meets, at and past their values,
+//! with the daemon still small and well.
 
 use std::io::{ErrorKind, Write};
 use std::process::Command;
@@ -7,7 +8,7 @@ use std::thread;
 use rtemux_testkit::rig::{Connection, Rig, pty_port, wait_until};
 use serde_json::json;
 
-use crate::{read, status, with, write};
+use crate::{NO_WAIT, class_get, class_write, read, status, with, write};
 
 const MIB: usize = 1024 * 1024;
 
@@ -96,6 +97,7 @@ fn record() {
     device.send(&longest);
     assert_eq!(client.receive()["text"], longest);
     client.refused(write(41, &format!("{longest}r")), "IO04");
+    client.refused(with(read(41), "len", -65_535), "IO04");
     assert_well(&rig);
 }
 
@@ -111,6 +113,47 @@ fn queue() {
     let mut last = rig.connect();
     last.send(read(41));
     last.refused(read(41), "queue-full");
+    assert_well(&rig);
+}
+
+#[test]
+fn data_in_a_queue() {
+    let rig = start("");
+    rig.connect().ok(json!({ "op": "down", "lu": 41 }));
+    // A client to each, or back-pressure would come first.
+    for _ in 0..16 {
+        let mut client = rig.connect();
+        client.send(write(41, &"w".repeat(32 * 1024)));
+        client.ok(status(41));
+    }
+    assert_eq!(rig.port(41)["queued"], 16);
+    rig.connect().refused(write(41, "w"), "queue-full");
+    assert_well(&rig);
+}
+
+#[test]
+fn class_numbers() {
+    let rig = start("");
+    let mut client = rig.connect();
+    (1..=255).for_each(|number| assert_eq!(client.ok(class_write(0, "", 0))["class"], number));
+    assert_eq!(client.ok(class_write(0, "", NO_WAIT))["a"], 0xffff);
+    let mut waiter = rig.connect();
+    waiter.send(class_write(0, "", 0));
+    waiter.ok(status(41));
+    client.ok(class_get(7));
+    assert_eq!(waiter.receive()["class"], 7);
+    assert_well(&rig);
+}
+
+#[test]
+fn class_memory() {
+    let rig = start("");
+    let mut client = rig.connect();
+    client.ok(class_write(0, "", 0));
+    (1..4 * MIB / 512).for_each(|_| assert_eq!(client.ok(class_write(0, "", 1 | NO_WAIT))["a"], 0));
+    assert_eq!(client.ok(class_write(0, "", 1 | NO_WAIT))["a"], 0xfffe);
+    client.ok(class_get(1));
+    assert_eq!(client.ok(class_write(0, "", 1 | NO_WAIT))["a"], 0);
     assert_well(&rig);
 }
 
@@ -188,7 +231,9 @@ fn type_ahead() {
     device.send(vec![b't'; 65_536]);
     let port = rig.await_port(41, "all of it", |port| port["counters"]["bytes_in"] == 65_536);
     assert_eq!(port["counters"]["dropped"], 0);
-    device.send(vec![b'u'; MIB]);
+    device.send("u");
+    rig.await_port(41, "one too many", |port| port["counters"]["dropped"] == 1);
+    device.send(vec![b'u'; MIB - 1]);
     rig.await_port(41, "the count", |port| port["counters"]["dropped"] == MIB);
     let reply = rig.connect().ok(with(read(41), "len", -3));
     assert_eq!((&reply["text"], &reply["overflow"]), (&json!("ttt"), &json!(true)));

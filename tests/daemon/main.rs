@@ -17,6 +17,10 @@ use serde_json::{Value, json};
 
 const TIME_OUT: u64 = 1 << 4;
 
+/// Bits of a class word.
+const KEEP_CLASS: u16 = 1 << 13;
+const NO_WAIT: u16 = 1 << 15;
+
 fn read(lu: u8) -> Value {
     json!({ "op": "exec", "icode": 1, "lu": lu, "len": -80 })
 }
@@ -31,6 +35,15 @@ fn control(lu: u8, function: u16, parameter: i32) -> Value {
 
 fn status(lu: u8) -> Value {
     json!({ "op": "exec", "icode": 13, "lu": lu })
+}
+
+/// A write in class `word`.
+fn class_write(lu: u8, text: &str, word: u16) -> Value {
+    json!({ "op": "exec", "icode": 18, "lu": lu, "text": text, "class": word })
+}
+
+fn class_get(word: u16) -> Value {
+    json!({ "op": "exec", "icode": 21, "class": word })
 }
 
 fn with(mut request: Value, name: &str, value: impl Into<Value>) -> Value {

@@ -6,7 +6,7 @@ use std::thread;
 use rtemux_testkit::rig::{Rig, Signal, pty_port};
 use serde_json::json;
 
-use crate::{noise, read, status, write};
+use crate::{NO_WAIT, class_get, class_write, noise, read, status, with, write};
 
 #[test]
 fn ports_are_added_changed_and_removed() {
@@ -47,6 +47,27 @@ fn a_port_keeps_its_device_when_its_lu_changes_and_its_queue_when_its_device_doe
     terminal.expect("RENUMBERED\r\n");
     rtemux_testkit::rig::FarEnd::open(&rig.path("moved")).send("MOVED\r");
     assert_eq!(reader.receive()["text"], "MOVED");
+}
+
+#[test]
+fn class_requests_and_locks_that_wait_for_a_removed_port_are_ended() {
+    let rig = Rig::start(&(pty_port(41, "") + &pty_port(42, "")));
+    let (mut owner, mut program) = (rig.connect(), rig.connect());
+    owner.ok(json!({ "op": "lock", "lus": [41] }));
+    program.ok(class_write(41, &"w".repeat(60_000), 0));
+    program.send(with(class_write(41, "WAITS FOR ROOM", 1), "id", "write"));
+    program.send(json!({ "id": "lock", "op": "lock", "lus": [42, 41] }));
+    program.ok(status(42));
+
+    rig.rewrite(&pty_port(42, ""));
+    owner.ok(json!({ "op": "reload" }));
+    for id in ["lock", "write"] {
+        let reply = program.receive();
+        assert_eq!((&reply["id"], &reply["error"]["code"]), (&json!(id), &json!("cancelled")));
+    }
+    assert!(program.ok(class_get(1))["reason"].to_string().contains("removed"));
+    // Nothing is left pending, so the class has been freed.
+    program.refused(class_get(1 | NO_WAIT), "IO00");
 }
 
 #[test]

@@ -78,6 +78,26 @@ fn replies_come_as_requests_end() {
 }
 
 #[test]
+fn a_name_means_its_port_in_any_case_and_whatever_becomes_of_its_lu() {
+    let rig = Rig::start(&pty_port(20, "name = \"Büro\"\ndriver = \"hp264x\"\nleft-tape = 21"));
+    let mut client = rig.connect();
+    client.ok(json!({ "op": "assign", "lu": 20, "eqt": 0 }));
+    rig.await_log("LU 20 assigned to EQT 0");
+    // The third word has the subchannel.
+    assert_eq!(client.ok(status(21))["ista"][2], 1);
+    assert_eq!(client.ok(with(status(0), "lu", "BÜRO"))["ista"][2], 0);
+}
+
+#[test]
+fn a_file_that_was_set_is_reported_and_logged_by_its_path() {
+    let rig = Rig::start(&pty_port(50, "driver = \"bmulti\""));
+    let file = json!({ "path": "mine.txt", "text": include_str!("../../docs/bmulti-table.txt") });
+    rig.connect().ok(json!({ "op": "set", "lu": 50, "settings": { "translation-file": file } }));
+    assert_eq!(rig.port(50)["changed"], json!({ "translation-file": "mine.txt" }));
+    rig.await_log(r#"LU 50: asked to set {"translation-file":"mine.txt"}, by "#);
+}
+
+#[test]
 fn every_byte_value_passes_the_raw_driver() {
     let rig = Rig::start(&pty_port(41, "driver = \"raw\""));
     let (instrument, mut client) = (rig.far_end(41), rig.connect());

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use rtemux_drivers::options::OptionError;
+use rtemux_drivers::options::{self, OptionError};
 use rtemux_protocol::{Escaped, Fields, text};
 use serde_json::Value;
 use toml::Spanned;
@@ -44,6 +44,25 @@ impl Table {
 pub struct Document {
     pub top: Table,
     pub ports: Vec<Table>,
+}
+
+impl Document {
+    /// Refuses any key at the top but `top_keys`, and any of those in a port.
+    pub fn check_places(&self, top_keys: &[&'static str]) -> Result<(), Flaw> {
+        if let Some((key, _)) = self.top.fields.iter().find(|(key, _)| !top_keys.contains(key)) {
+            return Err(self.top.locate(&match key {
+                "lu" | "device" | "pty" => OptionError::new(key, "needs a [[port]] line above"),
+                _ => options::unknown_key(key, top_keys.iter().copied().chain(["port"])),
+            }));
+        }
+        for port in &self.ports {
+            if let Some((key, _)) = port.fields.iter().find(|(key, _)| top_keys.contains(key)) {
+                let error = OptionError::new(key, "must come before the first [[port]]");
+                return Err(port.locate(&error));
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Reads a text file in whatever encoding it was saved.

@@ -14,9 +14,9 @@ use serde_json::Value;
 use crate::access::{Access, GroupId, UserNames};
 use crate::device::{self, DeviceConfig};
 use crate::net::Metrics;
-use document::{Flaw, Table};
+use document::Flaw;
 
-pub use port::PortConfig;
+pub use port::{PortConfig, with_files_named};
 
 const SYSTEM_FILE: &str = "/etc/rtemux/rtemux.toml";
 
@@ -107,8 +107,10 @@ impl Config {
     fn parse(text: &str, directory: &Path) -> Result<Self, Flaw> {
         let document = document::parse(text)?;
         let top = &document.top;
+        let mut options = Options::new(&top.fields);
         let (mut config, max_ports) =
-            Self::read_top(top, directory).map_err(|error| top.locate(&error))?;
+            Self::read_top(&mut options, directory).map_err(|error| top.locate(&error))?;
+        document.check_places(&options.into_known())?;
         for table in &document.ports {
             if config.ports.len() == max_ports {
                 let message = format!("one port too many: `max-ports` is {max_ports} (up to 255)");
@@ -122,27 +124,20 @@ impl Config {
         Ok(config)
     }
 
-    fn read_top(table: &Table, directory: &Path) -> options::Result<(Self, usize)> {
-        let mut options = Options::new(&table.fields);
-        let socket = read_path(&mut options, "socket", directory)?.unwrap_or_else(default_socket);
+    fn read_top(options: &mut Options, directory: &Path) -> options::Result<(Self, usize)> {
+        let socket = read_path(options, "socket", directory)?.unwrap_or_else(default_socket);
         let config = Self {
             socket,
             permissions: Permissions {
                 mode: options.parse("socket-mode", file_mode)?.unwrap_or(0o660),
                 group: options.get("socket-group")?,
             },
-            operators: Access::read(&mut options, "operator-users", "operator-groups")?,
-            metrics: Metrics::read(&mut options)?,
+            operators: Access::read(options, "operator-users", "operator-groups")?,
+            metrics: Metrics::read(options)?,
             user_names: UserNames::load(),
             ports: Vec::new(),
         };
         let max_ports = options.number("max-ports", 1..=255)?.unwrap_or(32);
-        // The ports have been taken out; asking makes `port` a spelling to suggest.
-        options.parse("port", |_| Ok(()))?;
-        options.finish().map_err(|error| match error.key.as_str() {
-            "lu" | "device" | "pty" => OptionError::new(&error.key, "needs a [[port]] line above"),
-            _ => error,
-        })?;
         Ok((config, max_ports))
     }
 

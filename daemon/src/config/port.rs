@@ -62,9 +62,6 @@ impl PortConfig {
         for (key, value) in table.iter() {
             match key {
                 _ if own_keys.contains(&key) => own_fields.set(key, value),
-                "socket" | "max-ports" => {
-                    return Err(OptionError::new(key, "must come before the first [[port]]"));
-                }
                 _ if key.ends_with("-file") => settings.set(key, embed(key, value, directory)?),
                 _ => settings.set(key, value),
             }
@@ -99,7 +96,8 @@ impl PortConfig {
     }
 
     pub fn is_named(&self, name: &str) -> bool {
-        self.name.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(name))
+        let folded = name.chars().flat_map(char::to_lowercase);
+        self.name.as_ref().is_some_and(|own| own.chars().flat_map(char::to_lowercase).eq(folded))
     }
 
     pub fn says_the_same_as(&self, other: &Self) -> bool {
@@ -123,12 +121,12 @@ fn read_units(options: &mut Options) -> options::Result<Vec<UnitConfig>> {
 
 fn port_name(value: &Value) -> Result<String, String> {
     let name = String::from_value(value)?.trim().to_owned();
-    let fits = name.starts_with(char::is_alphabetic)
-        && name.len() <= 64
-        && name.chars().all(|c| c.is_alphanumeric() || "-_. ".contains(c));
-    fits.then_some(name).ok_or_else(|| {
-        "a name is a letter and then letters, digits, spaces or - _ . up to 64 bytes".into()
-    })
+    if let Some(odd) = name.chars().find(|&c| !c.is_alphanumeric() && !"-_. ".contains(c)) {
+        let code = u32::from(odd);
+        return Err(format!("a name has letters, digits, spaces and - _ . but not U+{code:04X}"));
+    }
+    let fits = name.starts_with(char::is_alphabetic) && name.len() <= 64;
+    fits.then_some(name).ok_or_else(|| "a name starts with a letter, and has up to 64 bytes".into())
 }
 
 fn argument_list(value: &Value) -> Result<Vec<String>, String> {
@@ -148,4 +146,11 @@ fn embed(key: &str, value: &Value, directory: &Path) -> options::Result<Fields> 
     let text = document::read_text(&path)
         .map_err(|cause| OptionError::new(key, format!("{}: {cause}", shown(&path))))?;
     Ok(Fields::new().with("path", shown(&path).to_string()).with("text", text))
+}
+
+/// `settings` with each file that [`embed`] or `rtemux set` has read given by its path alone.
+pub fn with_files_named(settings: &Fields) -> Fields {
+    settings.iter().fold(Fields::new(), |all, (key, value)| {
+        all.with(key, value.get("path").filter(|_| key.ends_with("-file")).unwrap_or(value))
+    })
 }

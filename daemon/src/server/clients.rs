@@ -8,8 +8,10 @@ use rtemux_drivers::{ClientId, Request};
 use rtemux_protocol::Error;
 
 use super::Server;
+use super::replies::Asker;
 use crate::access::Peer;
-use crate::reactor::{Channel, Source};
+use crate::line::Line;
+use crate::reactor::{Channel, LineId, Source};
 use crate::socket::{self, Client};
 
 pub const SUBJECT: &str = "the request socket";
@@ -56,6 +58,23 @@ impl Server {
             self.client_queue.push_back(id);
         }
         Some(client)
+    }
+
+    /// Refuses what would take input, or hold something, for a client that has gone already.
+    pub(super) fn check_present(&self, asker: &Asker) -> Result<(), Error> {
+        if self.clients.get(&asker.client).is_none_or(Client::is_gone) {
+            Err(gone())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A line in which `client` is about to leave something.
+    pub(super) fn use_line(&mut self, client: ClientId, line: LineId) -> &mut Line {
+        if let Some(client) = self.clients.get_mut(&client) {
+            client.lines.insert(line);
+        }
+        self.lines.touch(line)
     }
 
     pub(super) fn take_requests(&mut self) {
@@ -123,7 +142,7 @@ impl Server {
     /// Frees all that a client has. Its writes go on.
     fn forget(&mut self, id: ClientId) {
         self.end_watchers(|client, _, _| client == id, None);
-        self.cancel_lock_requests(&gone(), |ticket| ticket.client == id);
+        self.cancel_waits(&gone(), |ticket, _| ticket.client == id);
         self.free_classes_of(id);
         for line in self.clients.get(&id).map(|client| client.lines.clone()).unwrap_or_default() {
             if let Some(line) = self.lines.wake(line) {

@@ -10,8 +10,8 @@ use crate::reactor::LineId;
 use crate::socket::Encoding;
 
 pub struct LockRequest {
-    ticket: Ticket,
-    units: Vec<Unit>,
+    pub ticket: Ticket,
+    pub units: Vec<Unit>,
 }
 
 fn verdict(locked: bool) -> Fields {
@@ -94,23 +94,11 @@ impl Server {
     /// Serves those who wait, in order of arrival.
     pub(super) fn grant_locks(&mut self) {
         for request in std::mem::take(&mut self.lock_requests) {
-            if request.units.iter().any(|unit| self.lines.get(unit.line).is_none()) {
-                self.reply(request.ticket, Err(super::reload::removed()));
-            } else if self.try_lock(request.ticket.client, &request.units) {
+            if self.try_lock(request.ticket.client, &request.units) {
                 self.reply(request.ticket, Ok(verdict(true)));
             } else {
                 self.lock_requests.push(request);
             }
         }
-    }
-
-    pub(super) fn cancel_lock_requests(
-        &mut self,
-        error: &Error,
-        wanted: impl Fn(Ticket) -> bool,
-    ) -> usize {
-        let ended: Vec<_> = self.lock_requests.extract_if(.., |it| wanted(it.ticket)).collect();
-        ended.iter().for_each(|request| self.reply(request.ticket, Err(error.clone())));
-        ended.len()
     }
 }

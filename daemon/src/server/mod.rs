@@ -6,9 +6,12 @@ mod clients;
 mod exec;
 mod locks;
 mod operations;
+mod operator;
 mod reload;
 mod replies;
+mod rights;
 mod stop;
+mod streams;
 mod watchers;
 
 use std::collections::{BTreeMap, VecDeque};

@@ -1,20 +1,16 @@
-//! Which operation a request is, who may ask for it, and the operations that are short.
+//! Which operation a request is, and the few that need no file of their own.
 
-use log::Level;
 use rtemux_drivers::logical::registry;
-use rtemux_drivers::{Call, ClientId, Request, Ticket, options};
+use rtemux_drivers::{Call, ClientId, Ticket, options};
 use rtemux_protocol::report::PortReport;
-use rtemux_protocol::{Error, Escaped, Fields, Lu, Target};
+use rtemux_protocol::{Error, Escaped, Fields};
 
-use super::exec::{take_data, take_scheduling, take_target};
+use super::exec::{take_data, take_scheduling};
 use super::replies::{Asker, Handled};
-use super::{Server, clients, stop};
-use crate::access::{Access, Peer};
-use crate::line::Line;
-use crate::line::seat::Holder;
-use crate::lines::Unit;
+use super::{Server, stop};
+use crate::access::Peer;
 use crate::reactor::LineId;
-use crate::socket::{Client, Encoding, Id};
+use crate::socket::{Encoding, Id};
 
 type Operation = fn(&mut Server, &Asker, Fields) -> Result<Handled, Error>;
 
@@ -69,78 +65,11 @@ impl Server {
         )))
     }
 
-    fn peer(&self, client: ClientId) -> Result<&Peer, Error> {
-        self.clients.get(&client).map(|client| &client.peer).ok_or_else(clients::gone)
-    }
-
-    pub(super) fn admits(&self, access: &Access, client: ClientId) -> bool {
-        self.peer(client).is_ok_and(|peer| access.admits(peer))
-    }
-
-    pub(super) fn check_operator(&self, asker: &Asker) -> Result<(), Error> {
-        if self.admits(&self.config.operators, asker.client) {
-            return Ok(());
-        }
-        Err(Error::new("denied", format!("{} is not an operator", self.peer(asker.client)?.user)))
-    }
-
-    /// Refuses what would take input, or hold something, for a client that has gone already.
-    pub(super) fn check_present(&self, asker: &Asker) -> Result<(), Error> {
-        if self.clients.get(&asker.client).is_none_or(Client::is_gone) {
-            Err(clients::gone())
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Where `target` leads, if the client may use that. `None` is the bit bucket.
-    pub(super) fn resolve(&self, asker: &Asker, target: &Target) -> Result<Option<Unit>, Error> {
-        match self.lines.resolve(target)? {
-            Some(unit) if !self.admits(&self.lines[unit.line].config().access, asker.client) => {
-                let user = &self.peer(asker.client)?.user;
-                Err(Error::new("denied", format!("{user} may not use {target}")))
-            }
-            unit => Ok(unit),
-        }
-    }
-
-    /// Takes `lu`, if it is there, for an operation that needs a real port.
-    pub(super) fn take_any_unit(
-        &self,
-        asker: &Asker,
-        fields: &mut Fields,
-    ) -> Result<Option<Unit>, Error> {
-        let Some(target) = take_target(fields, "lu")? else { return Ok(None) };
-        let bucket = || Error::bad_lu(format!("{target} is the bit bucket, and has no port"));
-        self.resolve(asker, &target)?.ok_or_else(bucket).map(Some)
-    }
-
-    pub(super) fn take_unit(&self, asker: &Asker, fields: &mut Fields) -> Result<Unit, Error> {
-        self.take_any_unit(asker, fields)?.ok_or_else(|| Error::missing("\"lu\" is missing"))
-    }
-
-    /// A line in which `client` is about to leave something.
-    pub(super) fn use_line(&mut self, client: ClientId, line: LineId) -> &mut Line {
-        if let Some(client) = self.clients.get_mut(&client) {
-            client.lines.insert(line);
-        }
-        self.lines.touch(line)
-    }
-
-    /// Records an operator's command, and gives the line to carry it out on.
-    fn operate(&mut self, asker: &Asker, line: LineId, what: &str) -> Result<&mut Line, Error> {
-        self.check_operator(asker)?;
-        let message = format!("{what}, by {}", self.peer(asker.client)?);
-        let line = self.lines.touch(line);
-        line.say(self.now, Level::Info, &message);
-        Ok(line)
-    }
-
     fn ports(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
         let only = self.take_any_unit(asker, &mut fields)?;
         fields.finish()?;
         let mut lines = only.map_or_else(|| self.lines.ids(), |unit| vec![unit.line]);
-        lines.retain(|&id| self.admits(&self.lines[id].config().access, asker.client));
+        lines.retain(|&id| self.may_use(asker.client, id));
         let reports: Vec<_> = lines.iter().map(|&id| self.report(id)).collect();
         // For the next report: asking a device may take longer than a reply should.
         lines.into_iter().for_each(|id| self.lines.touch(id).port.refresh_signals());
@@ -158,18 +87,9 @@ impl Server {
     }
 
     fn cancel(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
-        let count = if let Some(target) = fields.take::<Id>("target")? {
-            fields.finish()?;
-            self.cancel_own(asker.client, &target)
-        } else {
-            let missing = || Error::missing("\"target\" or \"lu\" is missing");
-            let unit = self.take_any_unit(asker, &mut fields)?.ok_or_else(missing)?;
-            let only: Option<u64> = fields.take("ticket")?;
-            fields.finish()?;
-            let (now, error) = (self.now, Error::new("cancelled", "an operator cancelled it"));
-            let wanted =
-                |ticket: Ticket, _: Option<&Request>| only.is_none_or(|it| it == ticket.number);
-            self.operate(asker, unit.line, "cancel")?.port.cancel(now, &error, wanted)
+        let count = match fields.take::<Id>("target")? {
+            Some(target) => fields.finish().map(|()| self.cancel_own(asker.client, &target))?,
+            None => self.cancel_on_port(asker, fields)?,
         };
         Ok(Handled::Now(Fields::new().with("cancelled", count)))
     }
@@ -187,115 +107,13 @@ impl Server {
             }
         }
         count
-            + self.cancel_lock_requests(&error, wanted)
-            + self.cancel_class_waits(&error, wanted)
+            + self.cancel_waits(&error, |ticket, _| wanted(ticket))
             + self.end_watchers(|client, name, _| client == id && name == target, None)
-    }
-
-    fn stream(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
-        let unit = self.take_unit(asker, &mut fields)?;
-        let takeover = fields.take_flag("takeover")?;
-        let replay = fields.take("replay")?.unwrap_or(0);
-        fields.finish()?;
-        let line = &self.lines[unit.line];
-        if let Some(holder) = line.seat.obstacle().filter(|_| !takeover) {
-            return Err(Error::new("busy", format!("{} is held by {holder}", unit.lu)));
-        }
-        if let Some(Ok(owner)) =
-            line.port.lock_owner(0).filter(|&it| it != asker.client).map(|it| self.peer(it))
-        {
-            return Err(Error::new("busy", format!("{} is locked by {owner}", unit.lu)));
-        }
-        let (recent, is_watching) = (line.tap.recent_input(replay), self.is_watching(asker.client));
-        let client = self.clients.get_mut(&asker.client).ok_or_else(clients::gone)?;
-        if is_watching || client.pending().next().is_some() {
-            return Err(Error::bad_request("a stream needs a connection with nothing outstanding"));
-        }
-        let (socket, from_peer, mut to_peer) =
-            client.detach(&asker.id).map_err(|error| Error::new("too-many", error.to_string()))?;
-        to_peer.extend(recent);
-        let holder = Holder::local(client.peer.clone(), socket, from_peer, to_peer);
-        let line = self.lines.touch(unit.line);
-        line.seat.offer(self.now, &mut line.port, holder);
-        Ok(Handled::Later)
-    }
-
-    fn send_break(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
-        let unit = self.take_unit(asker, &mut fields)?;
-        fields.finish()?;
-        let line = self.lines.touch(unit.line);
-        if line.seat.holder().is_none() {
-            return Err(Error::refused(format!("{} is not held as a stream", unit.lu)));
-        }
-        if line.port.stream_room() == 0 {
-            return Err(Error::new("queue-full", "the stream's output is backed up"));
-        }
-        line.port.stream_break(self.now, None);
-        Ok(Handled::done())
     }
 
     fn rescan_all(&mut self, _: &Asker, fields: Fields) -> Result<Handled, Error> {
         fields.finish()?;
         self.rescan(self.lines.ids());
-        Ok(Handled::done())
-    }
-
-    fn up(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
-        let (now, unit) = (self.now, self.take_unit(asker, &mut fields)?);
-        fields.finish()?;
-        self.operate(asker, unit.line, "set up")?.port.set_up(now);
-        Ok(Handled::done())
-    }
-
-    fn down(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
-        let unit = self.take_unit(asker, &mut fields)?;
-        let only = fields.take_flag("only")?.then_some(unit.subchannel);
-        fields.finish()?;
-        self.operate(asker, unit.line, "set down")?.port.set_down(only);
-        Ok(Handled::done())
-    }
-
-    fn set(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
-        let (now, unit) = (self.now, self.take_unit(asker, &mut fields)?);
-        let given: Fields = fields.require("settings")?;
-        fields.finish()?;
-        let mut changes = Fields::new();
-        for (key, value) in given.iter() {
-            let key = key.to_lowercase();
-            if self.lines[unit.line].config().own_keys.contains(&key.as_str()) {
-                let message = format!("`{key}` is changed in the file, and then by a reload");
-                return Err(Error::new("bad-setting", message));
-            }
-            changes.set(&key, value);
-        }
-        let text = serde_json::json!(changes).to_string();
-        self.operate(asker, unit.line, &format!("set {text:.200}"))?;
-        let ticket = self.promise(asker, Encoding::default(), text.len());
-        self.use_line(asker.client, unit.line).port.set(now, Some(ticket), changes);
-        Ok(Handled::Later)
-    }
-
-    fn assign(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
-        self.check_operator(asker)?;
-        let Some(Target::Lu(lu @ Lu(1..))) = take_target(&mut fields, "lu")? else {
-            return Err(Error::bad_lu("\"lu\" must be a number from 1 to 255"));
-        };
-        let (eqt, subchannel): (u8, _) = (fields.require("eqt")?, fields.take("subchannel")?);
-        fields.finish()?;
-        let subchannel @ 0..32 = subchannel.unwrap_or(0) else {
-            return Err(Error::bad_request("\"subchannel\" must be 0 to 31"));
-        };
-        let line = self.lines.ids().into_iter().find(|&id| self.lines[id].eqt == eqt);
-        if line.is_none() && eqt != 0 {
-            return Err(Error::new("IO03", format!("there is no EQT {eqt}")));
-        }
-        // Both the port that loses the LU and the one that gains it must be the client's to use.
-        for target in line.map(|id| self.lines[id].lu).into_iter().chain([lu]).map(Target::Lu) {
-            if self.lines.resolve(&target).is_ok() {
-                self.resolve(asker, &target)?;
-            }
-        }
-        self.lines.assign(lu, line.map(|line| Unit { lu, line, subchannel }))?;
         Ok(Handled::done())
     }
 

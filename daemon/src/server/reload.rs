@@ -32,10 +32,6 @@ pub struct Changes {
     removed: Vec<Lu>,
 }
 
-pub fn removed() -> Error {
-    Error::new("cancelled", "the port was removed from the configuration")
-}
-
 impl Server {
     pub(super) fn reload(&mut self, asker: &Asker, fields: Fields) -> Result<Handled, Error> {
         fields.finish()?;
@@ -165,36 +161,14 @@ impl Server {
     }
 
     fn remove_line(&mut self, id: LineId) {
+        let removed = Error::new("cancelled", "the port was removed from the configuration");
+        // First, or the room that the port's requests leave would let more of them in.
+        self.cancel_waits(&removed, |_, units| units.iter().any(|unit| unit.line == id));
         let line = self.lines.touch(id);
         line.seat.evict(self.now, &mut line.port, "the port was removed");
-        line.port.cancel(self.now, &removed(), |_, _| true);
+        line.port.cancel(self.now, &removed, |_, _| true);
         self.turn_lines();
-        self.end_watchers(|_, _, line| line == Some(id), Some(&removed()));
+        self.end_watchers(|_, _, line| line == Some(id), Some(&removed));
         self.lines.remove(id);
-        // Now, before its number can be given to another line.
-        self.grant_locks();
-        self.admit_waiting();
-    }
-
-    /// Takes away what clients have on ports that they may no longer use.
-    fn enforce_access(&mut self) {
-        let denied = Error::new("denied", "you may no longer use this port");
-        let used = self
-            .clients
-            .keys()
-            .flat_map(|&client| self.lines.ids().into_iter().map(move |line| (client, line)));
-        let barred: BTreeSet<_> = used
-            .filter(|&(client, line)| !self.admits(&self.lines[line].config().access, client))
-            .collect();
-        self.end_watchers(
-            |client, _, line| line.is_some_and(|line| barred.contains(&(client, line))),
-            Some(&denied),
-        );
-        for (client, line) in barred {
-            let port = &mut self.lines.touch(line).port;
-            port.cancel(self.now, &denied, |ticket, _| ticket.client == client);
-            port.client_gone(self.now, client);
-        }
-        self.grant_locks();
     }
 }

@@ -4,6 +4,7 @@ use rtemux_drivers::{Charset, ClientId, Completion, Outcome, Ticket};
 use rtemux_protocol::{Error, Fields};
 
 use super::Server;
+use crate::lines::Unit;
 use crate::reactor::LineId;
 use crate::socket::{Encoding, Id, Pending};
 
@@ -58,6 +59,20 @@ impl Server {
             Ok(fields) => client.send(&id, &fields),
             Err(error) => client.refuse(&id, &error),
         }
+    }
+
+    /// Ends the requests that wait here and not in a port's queue, if `wanted` picks them by their
+    /// ticket and the units that they wait for. Says how many there were.
+    pub(super) fn cancel_waits(
+        &mut self,
+        error: &Error,
+        wanted: impl Fn(Ticket, &[Unit]) -> bool,
+    ) -> usize {
+        let locks = self.lock_requests.extract_if(.., |it| wanted(it.ticket, &it.units));
+        let mut tickets: Vec<_> = locks.map(|it| it.ticket).collect();
+        tickets.extend(self.classes.withdraw(wanted));
+        tickets.iter().for_each(|&ticket| self.reply(ticket, Err(error.clone())));
+        tickets.len()
     }
 
     /// Passes on what a port has to say about a ticket.

@@ -42,8 +42,7 @@ impl Server {
         self.stop = Some(Stop { gives_up: self.now + DRAIN_LIMIT, drained: None });
         self.listener = None;
         self.network.close();
-        self.cancel_lock_requests(&stopping(), |_| true);
-        self.cancel_class_waits(&stopping(), |_| true);
+        self.cancel_waits(&stopping(), |_, _| true);
         for id in self.lines.ids() {
             let line = self.lines.touch(id);
             line.seat.evict(self.now, &mut line.port, "the daemon is stopping");

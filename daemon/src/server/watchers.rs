@@ -97,9 +97,7 @@ impl Server {
         let mut watchers = std::mem::take(&mut self.watchers);
         for Watcher { client, id, sight } in &mut watchers {
             let Sight::Events { line, missed } = sight else { continue };
-            if line.is_some_and(|line| line != from)
-                || !self.admits(&self.lines[from].config().access, *client)
-            {
+            if line.is_some_and(|line| line != from) || !self.may_use(*client, from) {
                 continue;
             }
             let mut event = Fields::new().with("event", name).with("lu", self.lines[from].lu);
