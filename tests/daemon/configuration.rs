@@ -95,6 +95,8 @@ fn check_touches_nothing() {
 #[test]
 #[ignore = "needs a machine with no /etc/rtemux/rtemux.toml"]
 fn with_no_file_there_are_four_ptys_in_the_runtime_directory() {
+    let system_file = std::path::Path::new("/etc/rtemux/rtemux.toml");
+    assert!(!system_file.exists(), "this test would start a daemon on the real ports of that file");
     let mut rig = Rig::prepare("");
     std::os::unix::fs::symlink("rtemux/exec.sock", rig.socket()).unwrap();
     let mut command = std::process::Command::new(binary("rtemuxd"));

@@ -51,10 +51,10 @@ fn a_port_keeps_its_device_when_its_lu_changes_and_its_queue_when_its_device_doe
 
 #[test]
 fn class_requests_and_locks_that_wait_for_a_removed_port_are_ended() {
-    let rig = Rig::start(&(pty_port(41, "") + &pty_port(42, "")));
+    let rig = Rig::start(&(pty_port(41, "buffer-high = 25") + &pty_port(42, "")));
     let (mut owner, mut program) = (rig.connect(), rig.connect());
     owner.ok(json!({ "op": "lock", "lus": [41] }));
-    program.ok(class_write(41, &"w".repeat(60_000), 0));
+    program.ok(class_write(41, &"w".repeat(60), 0));
     program.send(with(class_write(41, "WAITS FOR ROOM", 1), "id", "write"));
     program.send(json!({ "id": "lock", "op": "lock", "lus": [42, 41] }));
     program.ok(status(42));

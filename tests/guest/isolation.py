@@ -38,10 +38,10 @@ class HungDevice(Gateway):
 
     def test_a_hang_in_open(self) -> None:
         self.start_attached(port(UART))
-        self.hang("openat")
+        self.hang("open,openat")
         self.configure(port(UART), port(A))
         self.sh("rtemux reload")
-        self.assert_the_rest_goes_on_during("openat")
+        self.assert_the_rest_goes_on_during("open")
         self.assert_records_pass(A, self.a)
 
     def test_a_hang_in_an_ioctl(self) -> None:
@@ -77,7 +77,7 @@ class Shortages(Gateway):
         client = self.background(f"rtemux write {UART} LATE")
         until("the report", lambda: any("open files" in each.message for each in self.journal()))
         self.sh(f"prlimit --pid {pid} --nofile=1024:")
-        self.outcome(client)
-        self.uart.arrived()
+        self.assertEqual(self.outcome(client).status, 0)
+        self.assert_receives(self.uart, b"LATE\r\n")
         self.assert_records_pass(UART, self.uart)
         self.assertEqual(self.pid(), pid)

@@ -78,7 +78,7 @@ class Restarts(Gateway):
         self.sh(f"kill -9 {self.first_pid}")
         status, _, errors = self.outcome(client)
         self.assertNotEqual(status, 0)
-        self.assertIn("daemon", errors)
+        self.assertIn("the connection to rtemuxd was lost", errors)
         self.wait_for_successor(self.first_pid)
         self.assert_lines_were_kept()
 

@@ -52,3 +52,14 @@ pub fn withdraw(link: &Path, target: &Path) {
         log::warn!("cannot remove {}: {error}", shown(link));
     }
 }
+
+/// Removes every link to `target` in `directory` and below.
+pub fn withdraw_all(directory: &Path, target: &Path) {
+    for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            withdraw_all(&entry.path(), target);
+        } else {
+            withdraw(&entry.path(), target);
+        }
+    }
+}

@@ -5,6 +5,7 @@ mod pty;
 mod remote;
 mod tty;
 
+use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -15,12 +16,24 @@ use rtemux_drivers::{LineCommand, LineEvent, Port};
 use crate::config::{Permissions, read_path, resolve, shown};
 use crate::line::Site;
 use crate::net::Remote;
+use crate::reactor::errand;
+use crate::systemd;
 use tty::Locator;
 
 pub use link::check_link;
 
 /// Why a device is absent before the first attempt to open it has ended.
 pub const OPENING: &str = "it is being opened";
+
+/// Closes a device that the last daemon left, and that is no longer in the configuration.
+pub fn abandon(fd: OwnedFd) {
+    errand::detach(move || {
+        // A pty's number is about to go to someone else's terminal, and no link may lead there.
+        if let (Ok(slave), Some(directory)) = (pty::slave_of(&fd), systemd::runtime_directory()) {
+            link::withdraw_all(&directory, &slave);
+        }
+    });
+}
 
 /// A device, open or waited for. No method may block.
 ///

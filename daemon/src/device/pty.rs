@@ -76,7 +76,7 @@ impl Pty {
         let inherited = self.inherited.take();
         let is_new = inherited.is_none();
         let fd = inherited.map_or_else(|| make(config), Ok)?;
-        let slave = PathBuf::from(OsString::from_vec(ptsname(&fd, Vec::new())?.into_bytes()));
+        let slave = slave_of(&fd)?;
         self.permissions.apply(&slave)?;
         let Site { reactor, line, systemd } = &self.site;
         let opens = reactor.watcher().opens(*line, &slave);
@@ -216,6 +216,10 @@ impl Drop for Pty {
             self.master.iter().for_each(|master| link::withdraw(&self.link, &master.slave));
         }
     }
+}
+
+pub fn slave_of(master: &OwnedFd) -> io::Result<PathBuf> {
+    Ok(OsString::from_vec(ptsname(master, Vec::new())?.into_bytes()).into())
 }
 
 fn make(config: LineConfig) -> io::Result<OwnedFd> {

@@ -29,9 +29,11 @@ const UNREAD_LIMIT: usize = 1024 * 1024;
 
 impl Server {
     pub(super) fn accept_clients(&mut self) {
-        while let Some(accepted) = self.listener.as_mut().and_then(|it| it.accept().transpose()) {
+        let now = self.now;
+        while let Some(accepted) = self.listener.as_mut().and_then(|it| it.accept(now).transpose())
+        {
             if let Err(error) = accepted.and_then(|socket| self.admit(socket)) {
-                let message = format!("refused a connection: {error}");
+                let message = format!("cannot take a connection: {error}");
                 self.ration.log(self.now, Level::Warn, SUBJECT, &message);
             }
         }

@@ -27,6 +27,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook_mio::v1_0::Signals;
 
 use crate::config::{Config, Origin, shown};
+use crate::device;
 use crate::line::News;
 use crate::lines::Lines;
 use crate::logging::Ration;
@@ -124,7 +125,7 @@ impl Server {
         };
         server.check(&config).map_err(anyhow::Error::msg)?;
         server.apply(config, state::take(&server.systemd));
-        server.systemd.drop_unclaimed();
+        server.systemd.take_unclaimed().into_iter().for_each(device::abandon);
         server.turn_lines();
         server.announce_ready();
         Ok(server)
@@ -143,6 +144,7 @@ impl Server {
         let deadlines = [
             self.lines.deadline(),
             self.network.deadline(),
+            self.listener.as_ref().and_then(Listener::retry_at),
             self.classes.deadline(),
             self.systemd.watchdog_deadline(),
             self.stop.as_ref().map(|stop| stop.deadline(self.now)),
@@ -158,6 +160,9 @@ impl Server {
     fn round(&mut self, events: &Events) {
         self.now = Instant::now();
         events.iter().for_each(|event| self.on_event(event));
+        if self.listener.as_ref().and_then(Listener::retry_at).is_some_and(|due| due <= self.now) {
+            self.accept_clients();
+        }
         self.lines.wake_due(self.now);
         self.network.turn(self.now, &mut self.lines);
         self.expire_gets();

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
 use rtemux_protocol::{Error, socket};
@@ -19,6 +19,7 @@ use crate::systemd::Systemd;
 
 const FLAGS: SocketFlags = SocketFlags::NONBLOCK.union(SocketFlags::CLOEXEC);
 const BACKLOG: i32 = 512;
+const RETRY: Duration = Duration::from_secs(1);
 
 /// The name of the socket that systemd may pass.
 const ACTIVATED: &str = "exec";
@@ -30,6 +31,7 @@ pub struct Listener {
     ours: Option<u64>,
     /// Given up for a moment when descriptors run out, so that a client can be told so.
     spare: Option<File>,
+    retry_at: Option<Instant>,
 }
 
 impl Listener {
@@ -56,7 +58,9 @@ impl Listener {
             }
         };
         let channel = Channel::new(reactor, Source::Listener, socket)?;
-        Ok(Self { channel, path, ours, spare: File::open("/dev/null").ok() })
+        let mut listener = Self { channel, path, ours, spare: None, retry_at: None };
+        listener.keep_a_spare();
+        Ok(listener)
     }
 
     pub fn path(&self) -> &Path {
@@ -67,21 +71,44 @@ impl Listener {
         self.ours.map_or(Ok(()), |_| permissions.apply(&self.path))
     }
 
+    /// When to accept again, after a failure that left a client waiting. It makes no new event.
+    pub fn retry_at(&self) -> Option<Instant> {
+        self.retry_at
+    }
+
     /// The next connection. After an error there may be more.
-    pub fn accept(&mut self) -> io::Result<Option<OwnedFd>> {
-        let accept = || rustix::io::retry_on_intr(|| net::accept_with(self.channel.get(), FLAGS));
-        match accept() {
-            Ok(socket) => Ok(Some(socket)),
-            Err(error @ (Errno::MFILE | Errno::NFILE)) => {
-                self.spare = None;
-                let message = "the daemon has run out of file descriptors";
-                let refused = accept().map(|it| refuse(it, &Error::new("too-many", message)));
-                self.spare = File::open("/dev/null").ok();
-                refused.map_or(Ok(None), |()| Err(error.into()))
-            }
-            Err(error @ Errno::CONNABORTED) => Err(error.into()),
-            Err(_) => Ok(None),
+    pub fn accept(&mut self, now: Instant) -> io::Result<Option<OwnedFd>> {
+        if self.retry_at.is_some_and(|due| now < due) {
+            return Ok(None);
         }
+        self.retry_at = None;
+        let accept = || rustix::io::retry_on_intr(|| net::accept_with(self.channel.get(), FLAGS));
+        let mut accepted = accept();
+        if let Err(shortage @ (Errno::MFILE | Errno::NFILE)) = accepted {
+            self.spare = None;
+            accepted = accept();
+            if let Ok(socket) = accepted {
+                refuse(
+                    socket,
+                    &Error::new("too-many", "the daemon has run out of file descriptors"),
+                );
+                self.keep_a_spare();
+                return Err(shortage.into());
+            }
+        }
+        self.keep_a_spare();
+        match accepted {
+            Ok(socket) => Ok(Some(socket)),
+            Err(Errno::AGAIN) => Ok(None),
+            Err(error) => {
+                self.retry_at = (error != Errno::CONNABORTED).then(|| now + RETRY);
+                Err(error.into())
+            }
+        }
+    }
+
+    fn keep_a_spare(&mut self) {
+        self.spare = self.spare.take().or_else(|| File::open("/dev/null").ok());
     }
 }
 

@@ -9,6 +9,7 @@ use std::mem::MaybeUninit;
 use std::os::fd::{BorrowedFd, OwnedFd};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags, sendmsg};
@@ -83,12 +84,11 @@ impl Systemd {
         Some(inherited.remove(index).1)
     }
 
-    /// Closes what nobody has taken, here and in the store.
-    pub fn drop_unclaimed(&self) {
-        for (name, fd) in self.inherited.take() {
-            self.unstore(&name);
-            crate::reactor::errand::detach(move || drop(fd));
-        }
+    /// Takes what nobody has claimed, and has the store let go of it.
+    pub fn take_unclaimed(&self) -> Vec<OwnedFd> {
+        let (names, fds): (Vec<_>, _) = self.inherited.take().into_iter().unzip();
+        names.iter().for_each(|name| self.unstore(name));
+        fds
     }
 
     /// systemd drops a descriptor that hangs up, unless `outlives_hang_up`.
@@ -129,6 +129,11 @@ fn connect(address: &str) -> io::Result<UnixDatagram> {
     })?;
     socket.set_write_timeout(Some(SEND_LIMIT))?;
     Ok(socket)
+}
+
+/// The service's own directory under /run.
+pub fn runtime_directory() -> Option<PathBuf> {
+    std::env::var_os("RUNTIME_DIRECTORY").map(PathBuf::from)
 }
 
 /// The store's name for a device. Later releases must give the same, so the hash (FNV-1a) is
