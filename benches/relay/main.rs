@@ -3,6 +3,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a benchmark fails")]
 
+mod bare;
 mod load;
 mod subject;
 
@@ -22,15 +23,19 @@ const MEASURES: [(&str, &str, bool); 5] = [
 ];
 
 fn main() {
-    let is_quick = std::env::args().any(|argument| argument == "--quick");
-    let only = std::env::args().find(|argument| SUBJECTS.contains(&argument.as_str()));
-    let (rounds, span) = if is_quick { (1, 1) } else { (5, 3) };
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    if arguments.first().is_some_and(|first| first == bare::FLAG) {
+        bare::relay(&arguments[1..]);
+    }
+    let is_quick = arguments.iter().any(|argument| argument == "--quick");
+    let only = arguments.iter().find(|argument| SUBJECTS.contains(&argument.as_str()));
+    let (rounds, span) = if is_quick { (1, 1) } else { (9, 2) };
 
     // The subjects take turns, so that a change in the machine's mood falls on all alike.
     let mut results = SUBJECTS.map(|_| Vec::new());
     for round in 1..=rounds {
         for (name, results) in SUBJECTS.iter().zip(&mut results) {
-            if only.as_ref().is_none_or(|only| only == name) {
+            if only.is_none_or(|only| only == name) {
                 let figures = measure(&Relay::start(name), Duration::from_secs(span));
                 eprintln!("round {round}, {name}: {figures:.1?}");
                 results.push(figures);
@@ -52,15 +57,16 @@ fn measure(relay: &Relay, span: Duration) -> [f64; 5] {
     [round_trip, cpu, bulk, memory(&relay.pids), wake_ups]
 }
 
-fn report(results: &[Vec<[f64; 5]>; 3]) {
+fn report(results: &[Vec<[f64; 5]>; SUBJECTS.len()]) {
     println!("| Measure | {} | Ratio to the better peer | Target |", SUBJECTS.join(" | "));
-    println!("|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|");
     for (index, (name, target, more_is_better)) in MEASURES.into_iter().enumerate() {
         let middle =
             |rounds: &Vec<[f64; 5]>| median(&rounds.iter().map(|it| it[index]).collect::<Vec<_>>());
-        let [ours, ser2net, socat] = results.each_ref().map(middle);
+        let [ours, ser2net, socat, bare] = results.each_ref().map(middle);
         let best = if more_is_better { ser2net.max(socat) } else { ser2net.min(socat) };
         let ratio = if best > 0.0 { format!("{:.2}", ours / best) } else { String::new() };
-        println!("| {name} | {ours:.1} | {ser2net:.1} | {socat:.1} | {ratio} | {target} |");
+        let figures = format!("{ours:.1} | {ser2net:.1} | {socat:.1} | {bare:.1}");
+        println!("| {name} | {figures} | {ratio} | {target} |");
     }
 }

@@ -5,9 +5,9 @@ use std::process::{Child, Command, Stdio};
 
 use rtemux_testkit::rig::{FarEnd, Rig, free_ports, wait_for};
 
-use crate::load;
+use crate::{bare, load};
 
-pub const SUBJECTS: [&str; 3] = ["rtemux", "ser2net", "socat"];
+pub const SUBJECTS: [&str; 4] = ["rtemux", "ser2net", "socat", "bare"];
 const LINES: usize = 32;
 
 /// The two ends that a relay joins.
@@ -46,21 +46,28 @@ impl Relay {
                 let connection = |(device, port)| {
                     format!(
                         "connection: &line{port}\n  accepter: tcp(nodelay),127.0.0.1,{port}\n  \
-                         connector: serialdev,{device},115200n81,local,nouucplock\n  options:\n    \
+                         connector: serialdev,{device},115200n81,local\n  options:\n    \
                          chardelay: false\n    dev-to-net-bufsize: 4096\n    net-to-dev-bufsize: 4096\n"
                     )
                 };
                 let file = rig.path("ser2net.yaml");
                 std::fs::write(&file, pairs().map(connection).collect::<String>()).unwrap();
                 let mut command = Command::new("ser2net");
-                command.args(["-n", "-c"]).arg(file);
+                command.args(["-n", "-u", "-c"]).arg(file);
+                vec![command]
+            }
+            "bare" => {
+                let mut command = Command::new(std::env::current_exe().unwrap());
+                let arguments =
+                    pairs().flat_map(|(device, port)| [device.to_string(), port.to_string()]);
+                command.arg(bare::FLAG).args(arguments);
                 vec![command]
             }
             _ => {
                 let socat = |(device, port)| {
                     let mut command = Command::new("socat");
                     command.arg(format!("TCP-LISTEN:{port},bind=127.0.0.1,reuseaddr,nodelay"));
-                    command.arg(format!("FILE:{device},raw,echo=0,nonblock"));
+                    command.arg(format!("FILE:{device},raw,echo=0"));
                     command
                 };
                 pairs().map(socat).collect()
@@ -74,10 +81,9 @@ impl Relay {
         for (device, &port) in devices.into_iter().zip(&ports) {
             let client = wait_for("a listener", || TcpStream::connect(("127.0.0.1", port)).ok());
             client.set_nodelay(true).unwrap();
-            let line = Line { device, client };
-            load::bounce(&line, 0);
-            relay.lines.push(line);
+            relay.lines.push(Line { device, client });
         }
+        relay.lines.iter().for_each(|line| load::bounce(line, 0));
         relay
     }
 }

@@ -4,7 +4,7 @@
 //! as needed and end when idle; each caller bounds how many jobs it has out.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
@@ -17,6 +17,7 @@ type Job = Box<dyn FnOnce() + Send>;
 
 struct Pool {
     jobs: VecDeque<Job>,
+    /// Threads that are waiting for a job, or starting.
     idle: usize,
     unfinished: usize,
 }
@@ -65,14 +66,27 @@ pub fn detach(job: impl FnOnce() + Send + 'static) {
     let mut pool = lock(&POOL);
     pool.jobs.push_back(Box::new(job));
     pool.unfinished += 1;
-    if pool.idle >= pool.jobs.len() {
-        return WORK.notify_one();
-    }
-    drop(pool);
-    if thread::Builder::new().name("errand".into()).stack_size(STACK).spawn(serve).is_err() {
+    if !call_a_thread(pool) {
         // Out of threads: late is better than never.
-        run_next();
+        let job = lock(&POOL).jobs.pop_front();
+        job.into_iter().for_each(run);
     }
+}
+
+/// Sees that a thread is on its way to the queue, or says that none can be had.
+///
+/// One is enough, since it calls another before it starts a job. A burst of quick jobs then takes
+/// a few threads and not one each, whose stacks and heaps would stay in memory for good.
+fn call_a_thread(mut pool: MutexGuard<Pool>) -> bool {
+    if pool.jobs.is_empty() {
+        return true;
+    } else if pool.idle > 0 {
+        WORK.notify_one();
+        return true;
+    }
+    let spawned = thread::Builder::new().name("errand".into()).stack_size(STACK).spawn(serve);
+    pool.idle += usize::from(spawned.is_ok());
+    spawned.is_ok()
 }
 
 /// Gives the jobs that are out until `limit` to finish.
@@ -81,23 +95,22 @@ pub fn wait_for_all(limit: Duration) {
 }
 
 fn serve() {
+    let mut pool = lock(&POOL);
     loop {
-        while run_next() {}
-        let mut pool = lock(&POOL);
-        pool.idle += 1;
         let waited = WORK.wait_timeout_while(pool, IDLE_LIFE, |pool| pool.jobs.is_empty());
-        let (mut pool, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        (pool, _) = waited.unwrap_or_else(PoisonError::into_inner);
         pool.idle -= 1;
-        if pool.jobs.is_empty() {
-            return;
-        }
+        let Some(job) = pool.jobs.pop_front() else { return };
+        // If none can be had, the rest wait for this thread.
+        call_a_thread(pool);
+        run(job);
+        pool = lock(&POOL);
+        pool.idle += 1;
     }
 }
 
-fn run_next() -> bool {
-    let Some(job) = lock(&POOL).jobs.pop_front() else { return false };
+fn run(job: Job) {
     job();
     lock(&POOL).unfinished -= 1;
     DONE.notify_all();
-    true
 }

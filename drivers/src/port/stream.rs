@@ -8,8 +8,9 @@ use crate::logical::Abort;
 use crate::outbox::Mark;
 use crate::{LineCommand, Signals};
 
-/// How much of a stream the port holds in each direction.
-const BUFFER: usize = 16 * 1024;
+/// How much of a stream the port holds. Output can as well wait in its holder's socket.
+const INPUT_LIMIT: usize = 16 * 1024;
+const OUTPUT_LIMIT: usize = 4096;
 
 /// A slow line holds less output, or a program that was interrupted would seem to go on for long.
 const OUTPUT_SPAN: Duration = Duration::from_millis(250);
@@ -62,7 +63,8 @@ impl Port {
         match self.stream {
             Some(Stream::Open { .. }) => {
                 let transmitter = &self.work.transmitter;
-                let limit = transmitter.characters_in(OUTPUT_SPAN).clamp(LEAST_OUTPUT, BUFFER);
+                let limit =
+                    transmitter.characters_in(OUTPUT_SPAN).clamp(LEAST_OUTPUT, OUTPUT_LIMIT);
                 limit.saturating_sub(transmitter.outbox.len())
             }
             _ => 0,
@@ -194,5 +196,5 @@ impl Port {
 }
 
 fn open() -> Stream {
-    Stream::Open { inbox: Inbox::new(BUFFER), watches_signals: false }
+    Stream::Open { inbox: Inbox::new(INPUT_LIMIT), watches_signals: false }
 }

@@ -74,7 +74,7 @@ fn a_real_line_takes_a_quarter_second_of_output_ahead() {
         (Bench::uart(json!({ "baud": 300 })), 256),
         (Bench::uart(json!({ "baud": 38_400 })), 960),
         (Bench::pty(json!({ "baud": 38_400, "pace": true })), 960),
-        (Bench::pty(json!({ "baud": 300 })), 16 * 1024),
+        (Bench::pty(json!({ "baud": 300 })), 4096),
     ] {
         bench.act(Port::open_stream);
         assert_eq!(bench.port.stream_room(), room);
