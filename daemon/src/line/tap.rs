@@ -109,11 +109,8 @@ impl Tap {
             self.ring.drain(..stored(kind, size));
             self.start.pass(kind, size);
         }
-        // Left to itself the ring could double past its limit, and in time touch all of that.
-        if self.ring.len() + needed > self.ring.capacity() {
-            let size = (self.ring.len() + needed).next_power_of_two().min(limit);
-            self.ring.reserve_exact(size - self.ring.len());
-        }
+        // All at once: pages cost nothing until they are used, and doubling would leave holes.
+        self.ring.reserve_exact(limit - self.ring.len());
     }
 
     fn shape_at(&self, offset: usize) -> (Kind, usize) {
