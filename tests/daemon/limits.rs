@@ -73,6 +73,22 @@ fn line() {
 }
 
 #[test]
+fn values_and_id() {
+    let rig = start("");
+    let mut client = rig.connect();
+    let mut ask = |request: serde_json::Value| {
+        client.send_bytes(format!("{request}\n").as_bytes());
+        client.receive()["error"]["code"].clone()
+    };
+    // The operation and the list are values too.
+    let lock = |values: usize| json!({ "op": "lock", "lus": vec![41; values - 2] });
+    assert_eq!((ask(lock(4096)), ask(lock(4097))), (json!(null), json!("too-long")));
+    let named = |length: usize| with(status(41), "id", "i".repeat(length - "\"\"".len()));
+    assert_eq!((ask(named(256)), ask(named(257))), (json!(null), json!("bad-request")));
+    assert_well(&rig);
+}
+
+#[test]
 fn unfinished_lines_of_many_clients() {
     let rig = start("");
     let mut clients: Vec<_> = (0..48).map(|_| rig.connect()).collect();
@@ -128,6 +144,20 @@ fn data_in_a_queue() {
     }
     assert_eq!(rig.port(41)["queued"], 16);
     rig.connect().refused(write(41, "w"), "queue-full");
+    assert_well(&rig);
+}
+
+#[test]
+fn driver_operations() {
+    let rig = start("driver = \"hp264x\"\nleft-tape = 51");
+    let rewind = json!({ "op": "tape", "lu": 51, "action": "rewind" });
+    rig.connect().ok(json!({ "op": "down", "lu": 41 }));
+    let mut clients = [(); 2].map(|()| rig.connect());
+    for client in &mut clients {
+        (0..512).for_each(|_| client.send(rewind.clone()));
+        client.ok(status(41));
+    }
+    rig.connect().refused(rewind, "queue-full");
     assert_well(&rig);
 }
 

@@ -1,6 +1,7 @@
 //! The daemon on loopback. `.ci/peers` does the same with other people's programs.
 
 mod dialling;
+mod limits;
 mod listening;
 mod metrics;
 mod printing;

@@ -22,10 +22,6 @@ fn a_scrape_shows_the_counters_of_every_port() {
     assert!(response.starts_with("HTTP/1.1 200 OK\r\n"));
     assert!(response.contains("\nrtemux_port_bytes_out_total{lu=\"7\"} 7\n"), "{response}");
     assert_eq!(response.matches("\nrtemux_port_up{").count(), 32);
-
-    let endless = Peer::connect(address);
-    endless.send([b'x'; 8192]);
-    assert_eq!(endless.rest(), "");
 }
 
 #[test]

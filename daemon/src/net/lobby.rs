@@ -139,7 +139,7 @@ impl Visitor {
             if self.request.len() >= limit {
                 return Err(io::Error::other(format!("a request of more than {limit} bytes")));
             }
-            match self.channel.read(&mut buffer[..step])? {
+            match self.channel.read(&mut buffer[..step.min(limit - self.request.len())])? {
                 None => return Ok(Some(false)),
                 Some(0) => return Ok(None),
                 Some(count) => self.request.extend(&buffer[..count]),

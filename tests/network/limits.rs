@@ -1,0 +1,69 @@
+//! The limits of docs/limits.md that a TCP client meets, at and past their values.
+
+use super::*;
+
+#[test]
+fn clients_that_have_sent_and_closed() {
+    let (rig, line, address) = start("listen = 'raw://@'\nflow = 'xon-xoff'");
+    line.send("\x13");
+    rig.await_port(41, "XOFF", |port| port["held_by"].is_string());
+    let senders = (b'a'..=b'q').map(|letter| {
+        let client = Peer::connect(address);
+        client.send([letter]);
+        client.finish();
+        client
+    });
+    let _holder_and_sixteen: Vec<_> = senders.collect();
+    assert_eq!(Peer::connect(address).rest(), "");
+    line.send("\x11");
+    line.expect("abcdefghijklmnopq");
+}
+
+#[test]
+fn waiting_print_jobs() {
+    let (rig, printer, address) = start("listen = 'lpd://@/lp'");
+    let submit = || {
+        let client = Peer::connect(address);
+        client.send("\x02lp\n");
+        client
+    };
+    let first = submit();
+    first.expect([0]);
+    let _waiting: Vec<_> = (0..64).map(|_| submit()).collect();
+    await_service(&rig, "jobs waiting: 64");
+    assert_eq!(Peer::connect(address).rest(), "");
+    rig.await_log("too many print jobs");
+    first.send("\x034 dfA\npage\0");
+    printer.expect("page");
+}
+
+#[test]
+fn lpd_line() {
+    let (_rig, _printer, address) = start("listen = 'lpd://@/lp'");
+    for (length, answer) in [(1024, "lp is ready\n"), (1025, "")] {
+        let client = Peer::connect(address);
+        client.send(format!("{:x<1$}\n", "\x03lp ", length - 1));
+        assert_eq!(client.rest(), answer);
+    }
+}
+
+#[test]
+fn lpd_control_file() {
+    let (_rig, _printer, address) = start("listen = 'lpd://@/lp'");
+    for (length, answer) in [(65_537, 1), (65_536, 0)] {
+        let client = Peer::connect(address);
+        client.send(format!("\x02lp\n\x02{length} cfA\n"));
+        client.expect([0, answer]);
+    }
+}
+
+#[test]
+fn metrics_request() {
+    let address = new_address();
+    let _rig = Rig::start(&format!("metrics = '{address}'\n{}", pty_port(41, "")));
+    for (length, is_answered) in [(8192, true), (8193, false)] {
+        let scraper = Peer::connect(address);
+        scraper.send(format!("{:x<1$}\r\n\r\n", "GET /metrics HTTP/1.1\r\nCookie: ", length - 4));
+        assert_eq!(scraper.rest().starts_with("HTTP/1.1 200 OK"), is_answered, "{length}");
+    }
+}
