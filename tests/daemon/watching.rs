@@ -28,6 +28,21 @@ fn a_monitor_starts_from_the_ring_buffer_and_then_runs_live() {
 }
 
 #[test]
+fn the_ring_buffer_has_the_size_that_the_port_gives_it() {
+    let rig = Rig::start(&(pty_port(41, "") + &pty_port(42, "history = 65536")));
+    let record = format!("FIRST{}", ".".repeat(20_000));
+    for (lu, is_remembered) in [(41, false), (42, true)] {
+        let (terminal, mut client) = (rig.far_end(lu), rig.connect());
+        client.send(write(lu, &record));
+        terminal.expect(&record);
+        client.receive();
+        client.ok(json!({ "op": "monitor", "lu": lu }));
+        let oldest = client.receive_where(is_traffic)["base64"].to_string();
+        assert_eq!(oldest.contains(&to_base64(b"FIRST.")), is_remembered);
+    }
+}
+
+#[test]
 fn input_with_echo_off_is_masked_unless_the_port_says_otherwise() {
     let ports = pty_port(41, "echo = false\nlog = \"41.log\"")
         + &pty_port(42, "echo = false\nlog = \"42.log\"\nmask-input = false");

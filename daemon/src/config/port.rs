@@ -11,6 +11,7 @@ use serde_json::Value;
 use super::{Permissions, document, read_path, resolve, shown};
 use crate::access::Access;
 use crate::device::DeviceConfig;
+use crate::line::tap;
 use crate::net::PortServices;
 
 #[derive(Clone)]
@@ -25,6 +26,8 @@ pub struct PortConfig {
     pub log: Option<PathBuf>,
     /// Whether input typed with echo off is kept from monitors and the log.
     pub mask_input: bool,
+    /// The size of the ring buffer while nobody is watching.
+    pub history: usize,
     pub services: PortServices,
     /// All the other keys, which are the port engine's.
     pub setup: Setup,
@@ -55,6 +58,8 @@ impl PortConfig {
         let program = options.parse("program", argument_list)?.unwrap_or_default();
         let log = read_path(&mut options, "log", directory)?;
         let mask_input = options.get_or("mask-input", true)?;
+        let history =
+            options.number("history", tap::LEAST_SIZE..=tap::FULL_SIZE)?.unwrap_or(tap::USUAL_SIZE);
         let services = PortServices::read(&mut options)?;
 
         let own_keys = options.into_known();
@@ -84,6 +89,7 @@ impl PortConfig {
             program,
             log,
             mask_input,
+            history,
             services,
             setup,
             own_keys,

@@ -85,7 +85,7 @@ impl Line {
             },
             device: config.device.create(&site),
             seat: Seat::default(),
-            tap: Tap::default(),
+            tap: Tap::new(config.history),
             news: Vec::new(),
             eqt: 0,
             lu: config.lu(),
@@ -141,7 +141,8 @@ impl Line {
 
     pub fn set_monitors(&mut self, monitors: usize) {
         self.monitors = monitors;
-        self.tap.set_watched(monitors > 0 || self.log.is_some());
+        let is_watched = monitors > 0 || self.log.is_some();
+        self.tap.resize(if is_watched { tap::FULL_SIZE } else { self.config.history });
     }
 
     pub fn describe_log(&self) -> Option<String> {

@@ -4,12 +4,13 @@
 use std::collections::VecDeque;
 use std::time::{Duration, SystemTime};
 
-/// How much is kept, and how much while somebody is reading along.
-const HISTORY: usize = 16 * 1024;
-const WATCHED_HISTORY: usize = 256 * 1024;
+/// The size of the ring: by default, at least, and at most, as when somebody is reading along.
+pub const USUAL_SIZE: usize = 8 * 1024;
+pub const LEAST_SIZE: usize = 2 * PIECE;
+pub const FULL_SIZE: usize = 256 * 1024;
 
 /// Longer pieces are cut up, so that one does not displace the whole history.
-const PIECE: usize = 4096;
+const PIECE: usize = 2048;
 
 /// An entry is its kind, its size, its time and then its bytes.
 const HEADER: usize = 1 + 2 + 8;
@@ -59,15 +60,19 @@ pub fn wall_clock() -> Duration {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Tap {
     ring: VecDeque<u8>,
     start: Cursor,
     end: Cursor,
-    is_watched: bool,
+    size: usize,
 }
 
 impl Tap {
+    pub fn new(size: usize) -> Self {
+        Self { ring: VecDeque::new(), start: Cursor::default(), end: Cursor::default(), size }
+    }
+
     pub fn start(&self) -> Cursor {
         self.start
     }
@@ -76,10 +81,10 @@ impl Tap {
         self.end
     }
 
-    pub fn set_watched(&mut self, is_watched: bool) {
-        if std::mem::replace(&mut self.is_watched, is_watched) && !is_watched {
+    pub fn resize(&mut self, size: usize) {
+        if std::mem::replace(&mut self.size, size) > size {
             self.make_room(0);
-            self.ring.shrink_to(HISTORY);
+            self.ring.shrink_to(size);
         }
     }
 
@@ -103,14 +108,13 @@ impl Tap {
     }
 
     fn make_room(&mut self, needed: usize) {
-        let limit = if self.is_watched { WATCHED_HISTORY } else { HISTORY };
-        while self.ring.len() + needed > limit {
+        while self.ring.len() + needed > self.size {
             let (kind, size) = self.shape_at(0);
             self.ring.drain(..stored(kind, size));
             self.start.pass(kind, size);
         }
         // All at once: pages cost nothing until they are used, and doubling would leave holes.
-        self.ring.reserve_exact(limit - self.ring.len());
+        self.ring.reserve_exact(self.size - self.ring.len());
     }
 
     fn shape_at(&self, offset: usize) -> (Kind, usize) {
@@ -157,9 +161,9 @@ mod tests {
     fn what_a_reader_sees_and_what_it_is_told_it_missed_add_up() {
         let mut random = fastrand::Rng::with_seed(6);
         let (mut tap, mut cursor, mut sent, mut accounted) =
-            (Tap::default(), Cursor::default(), Vec::new(), 0);
+            (Tap::new(USUAL_SIZE), Cursor::default(), Vec::new(), 0);
         for _ in 0..60 {
-            for _ in 0..random.usize(1..8) {
+            for _ in 0..random.usize(1..6) {
                 let piece: Vec<u8> = (0..random.usize(1..6000)).map(|_| random.u8(..)).collect();
                 tap.record(Kind::Out, &piece);
                 tap.note("between");
@@ -176,13 +180,13 @@ mod tests {
                 }
             }
             assert_eq!(accounted, sent.len());
-            assert!(tap.ring.capacity() <= HISTORY);
+            assert!(tap.ring.capacity() <= USUAL_SIZE);
         }
     }
 
     #[test]
     fn a_replay_has_only_the_latest_visible_input() {
-        let mut tap = Tap::default();
+        let mut tap = Tap::new(LEAST_SIZE);
         tap.record(Kind::In, b"login: ");
         tap.record(Kind::Out, b"root");
         tap.record(Kind::Hidden, b"secret");
