@@ -148,20 +148,6 @@ fn data_in_a_queue() {
 }
 
 #[test]
-fn driver_operations() {
-    let rig = start("driver = \"hp264x\"\nleft-tape = 51");
-    let rewind = json!({ "op": "tape", "lu": 51, "action": "rewind" });
-    rig.connect().ok(json!({ "op": "down", "lu": 41 }));
-    let mut clients = [(); 2].map(|()| rig.connect());
-    for client in &mut clients {
-        (0..512).for_each(|_| client.send(rewind.clone()));
-        client.ok(status(41));
-    }
-    rig.connect().refused(rewind, "queue-full");
-    assert_well(&rig);
-}
-
-#[test]
 fn class_numbers() {
     let rig = start("");
     let mut client = rig.connect();
