@@ -264,8 +264,10 @@ fn the_rust_client_serves_32_terminals_from_one_class() {
     terminals.iter().for_each(|(lu, terminal)| terminal.expect(format!("I AM {lu}\r\n")));
 
     client.submit(class, Exec::message([0xff, 0])).unwrap();
-    let Got::Done(note) = client.get(Get::new(class)).unwrap() else { panic!() };
-    assert_eq!((note.lu, note.reply.data), (Lu(0), vec![0xff, 0]));
+    for get in [Get::new(class).keep_result(), Get::new(class)] {
+        let Got::Done(note) = client.get(get).unwrap() else { panic!() };
+        assert_eq!((note.lu, note.reply.data), (Lu(0), vec![0xff, 0]));
+    }
 }
 
 #[test]

@@ -163,7 +163,7 @@ fn status_list_and_the_motions() {
     let model = Model::with(&rig, Cartridge::with_entries(two_files()));
     assert_eq!(tape(&rig, "21 status", 0), "100B (ready, at the load point)\n");
     let status: Value = serde_json::from_str(&tape(&rig, "22 status --json", 0)).unwrap();
-    assert_eq!(status["not-ready"], true);
+    assert_eq!(status["not_ready"], true);
     assert_eq!(
         tape(&rig, "21 list", 0),
         "FILE  RECORDS   BYTES  BAD  BEGINS\n   \

@@ -17,8 +17,9 @@ pub fn members(fields: &Fields) -> Vec<String> {
 }
 
 /// Such as `1 port` or `2 ports`.
-pub fn count(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+pub fn count(count: impl std::fmt::Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
 /// The three words of a status call, a line each.

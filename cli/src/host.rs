@@ -102,7 +102,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     sort_typed(&typed, &mut terminals);
     for Terminal { address, outbox, .. } in terminals.iter().filter(|it| !it.outbox.is_empty()) {
-        tell(format_args!("{address} has not taken {}", count(outbox.len() as u64, "message")));
+        tell(format_args!("{address} has not taken {}", count(outbox.len(), "message")));
     }
     Ok(())
 }

@@ -178,7 +178,7 @@ impl Args {
             .with("foreground", &self.foreground)
             .with("background", &self.background)
             .with("extension", &self.extension)
-            .with("text-line", self.text_line.then_some(true))
+            .with("text_line", self.text_line.then_some(true))
             .with("priority", self.priority)
             .with("timeout", self.timeout.map(|time| humantime::format_duration(time).to_string()))
     }

@@ -33,9 +33,8 @@ pub enum Command {
     },
     /// Point an LU at a port's subchannel, until the next reload
     Assign {
-        /// The logical unit
-        #[arg(value_parser = number::<u8>)]
-        lu: u8,
+        /// The logical unit, or a port's name
+        lu: Target,
         /// The port's EQT number, as `rtemux status` shows it; 0 is the bit bucket
         #[arg(value_parser = number::<u8>)]
         eqt: u8,
@@ -58,7 +57,7 @@ pub fn run(command: Command, socket: &Socket) -> anyhow::Result<()> {
         }
         Command::Cancel { lu, ticket } => {
             let request = Fields::op("cancel").with("lu", &lu).with("ticket", ticket);
-            let cancelled = link.request(request)?.require("cancelled")?;
+            let cancelled: u64 = link.request(request)?.require("cancelled")?;
             if let Some(ticket) = ticket {
                 ensure!(cancelled > 0, "{lu} has no request {ticket}; it may have ended");
             }

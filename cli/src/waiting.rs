@@ -67,8 +67,15 @@ fn obstacle(link: &mut Link, wait: &Wait) -> Option<String> {
     if wait.holds_lock {
         port.units.iter_mut().for_each(|unit| unit.locked_by = None);
     }
-    port.obstacle(match wait.target {
+    let lu = match wait.target {
         Target::Lu(lu) => lu,
         Target::Name(_) => port.lu,
+    };
+    // Any other request ends in its own time, but a read may wait for ever.
+    port.obstacle(lu).or_else(|| match &port.line.queue[..] {
+        [first, _, ..] if first.active && first.what.starts_with("read") => {
+            Some(format!("is in a read (#{}), and other requests wait for it", first.ticket))
+        }
+        _ => None,
     })
 }

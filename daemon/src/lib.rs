@@ -69,7 +69,7 @@ pub fn run(args: Args) -> ExitCode {
     let outcome = origin.load().map_err(anyhow::Error::msg).and_then(|config| match &args.claims {
         Some(node) => Ok(claims(&config, node)),
         None if args.check => {
-            writeln!(std::io::stdout(), "{origin} is valid: {} ports", config.ports.len())?;
+            writeln!(std::io::stdout(), "{origin} is valid; ports: {}", config.ports.len())?;
             Ok(true)
         }
         None => {

@@ -14,6 +14,11 @@ use crate::config::with_files_named;
 use crate::line::Line;
 use crate::reactor::LineId;
 
+/// How much memory all queues may take together. Past it each port still has its share, so that
+/// stuck ports cannot stop the others.
+const QUEUE_BUDGET: usize = 12 * 1024 * 1024;
+const QUEUE_SHARE: usize = 64 * 1024;
+
 /// Where an LU leads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Unit {
@@ -120,6 +125,16 @@ impl Lines {
             self.slots[id.0.into()].armed = None;
             self.touch(id).port.handle_timeout(now);
         }
+    }
+
+    /// Whether the daemon can afford one more request for this line.
+    pub fn check_budget(&self, id: LineId) -> Result<(), Error> {
+        let all = self.slots.iter().map(|(_, slot)| slot.line.port.queue_memory());
+        if self[id].port.queue_memory() < QUEUE_SHARE || all.sum::<usize>() < QUEUE_BUDGET {
+            return Ok(());
+        }
+        let message = format!("the queues of all ports hold {} MiB together", QUEUE_BUDGET >> 20);
+        Err(Error::new("queue-full", message))
     }
 
     /// Gives every LU the meaning that the file gives it.

@@ -89,11 +89,18 @@ impl Setup {
         let Some((key, _)) = table.iter().find(|&(key, _)| !known().any(|name| name == key)) else {
             return Ok(());
         };
+        let hyphenated = key.replace('_', "-");
+        if ["parity", "bits", "data-bits", "stop-bits"].contains(&&*hyphenated) {
+            return Err(OptionError::new(
+                key,
+                "unknown key; it is part of `format`, as in \"7E1\"",
+            ));
+        }
         let owns = |kind: &&DriverKind| {
             let bare = Self::resolve(Fields::new().with("driver", kind.name), Fields::new());
-            bare.is_ok_and(|setup| setup.known_keys.contains(&key))
+            bare.is_ok_and(|setup| setup.known_keys.contains(&&*hyphenated))
         };
-        Err(match registry::all().find(owns) {
+        Err(match registry::all().find(owns).filter(|_| !known().any(|name| name == hyphenated)) {
             Some(owner) => OptionError::new(
                 key,
                 format!("this is a setting of driver {}, not of {}", owner.name, self.kind.name),

@@ -1,5 +1,6 @@
 C     LINUP: KEEP DIAL-IN PORTS READY FOR THEIR NEXT CALLER.
 C     RUN IT EVERY FEW SECONDS, WITH THE FIRST AND THE LAST LU.
+C     THE PORTS MUST HAVE buffered = true.
 C
 C         gfortran rte.f90 linup.f -lrtexec -o linup
 C         ./linup 14 21

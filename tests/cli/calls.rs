@@ -136,6 +136,17 @@ fn exec_posts_to_another_programs_class() {
 }
 
 #[test]
+fn a_write_behind_a_read_says_so() {
+    let rig = Rig::start(&pty_port(41, ""));
+    let (terminal, _reader) = (rig.far_end(41), start(&rig, "read 41"));
+    rig.await_port(41, "the read", |port| port["queued"] == 1);
+    let mut writer = start(&rig, "write 41 LATER");
+    writer.says("waiting: LU 41 is in a read");
+    terminal.send("\r");
+    writer.ends_with(0);
+}
+
+#[test]
 fn a_waiting_command_says_why_and_then_goes_on() {
     let rig = Rig::start("[[port]]\nlu = 41\ndevice = \"usb\"\nflow = \"xon-xoff\"\n");
     let mut other = rig.connect();

@@ -26,7 +26,7 @@ LU 41, tty, 9600 8N1, on /dev/ttyUSB0
 22:13:20.000 --  #1 LU 41: write 11 characters
 22:13:20.001 out PASSWORD? 
 22:13:21.000 --  live from here
-22:13:22.500 in  (7 bytes hidden: echo is off)
+22:13:22.500 in  (7 bytes hidden by mask-input: echo is off)
 22:13:23.000 in  <ESC>[2J<xFF><CR><LF>
 22:13:24.000 !!  missed 4096 bytes
 ";

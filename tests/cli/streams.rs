@@ -1,5 +1,7 @@
 //! `console` and `run`.
 
+use std::process::Command;
+
 use rtemux_testkit::rig::{FarEnd, Rig, Signal, pty_port, wait_until};
 
 use crate::support::{Job, Window, run, start, start_with};
@@ -120,12 +122,42 @@ fn all_that_a_program_wrote_is_delivered_after_it_has_ended() {
 fn control_c_interrupts_a_program_and_discards_its_output() {
     let rig = Rig::start(&pty_port(41, "baud = 2400\npace = true"));
     let terminal = rig.far_end(41);
-    let job = shell(&rig, "trap 'echo STOPPED; kill $$' INT; yes");
+    // As a script's `&` starts it, with the signal ignored.
+    let mut command = Command::new("sh");
+    command.args(["-c", "trap '' INT; exec \"$@\"", "-", env!("CARGO_BIN_EXE_rtemux")]);
+    command.args(["run", "41", "--", "sh", "-c", "trap 'echo STOPPED; kill $$' INT; yes"]);
+    command.env("RTEMUX_SOCKET", rig.socket());
+    let job = Job::start(command, b"");
     terminal.take(30);
     terminal.send("\x03");
     let after = terminal.take_until("STOPPED").len();
     assert!(after < 4000, "{after} bytes came first, which is all that a pty holds");
     job.ends_with(128 + 15);
+}
+
+#[test]
+fn a_program_on_an_hp_terminal_has_backspace_erase_and_tabs_expand() {
+    let rig = Rig::start(&pty_port(41, ""));
+    let terminal = rig.far_end(41);
+    let script = "printf 'A\\tB'; read line; echo \"<$line>\"";
+    let job =
+        Job::start(rig.cli(&["run", "41", "--term", "hp2645", "--", "sh", "-c", script]), b"");
+    terminal.expect("A       B");
+    terminal.send("ab\x08c\r");
+    terminal.take_until("<ac>");
+    job.ends_with(0);
+}
+
+#[test]
+fn a_console_works_on_a_port_that_is_down_but_not_on_one_that_is_locked() {
+    let rig = Rig::start(&pty_port(41, ""));
+    let (device, mut program) = (rig.far_end(41), rig.connect());
+    run(&rig, "down 41", 0);
+    start_with(&rig, "console 41", b"DOWN").ends_with(0);
+    device.expect("DOWN");
+    program.ok(serde_json::json!({ "op": "lock", "lus": [41] }));
+    let errors = run(&rig, "console 41 --takeover", 1).errors();
+    assert!(errors.contains("is locked by") && !errors.contains("--takeover"), "{errors}");
 }
 
 #[test]

@@ -148,6 +148,26 @@ fn data_in_a_queue() {
 }
 
 #[test]
+fn the_queues_of_all_ports() {
+    let stuck = 1..=31;
+    let rig = Rig::start(&stuck.clone().chain([42]).map(|lu| pty_port(lu, "")).collect::<String>());
+    // With its overhead each counts as 1 KiB. They outlast their clients.
+    let record = "w".repeat(512);
+    for lu in stuck.clone() {
+        let mut client = rig.connect();
+        client.ok(json!({ "op": "down", "lu": lu }));
+        (0..500).for_each(|_| client.send(write(lu, &record)));
+        client.send(status(lu));
+        client.receive_where(|reply| reply["ista"].is_array());
+    }
+    // 12 MiB is 12,288 of them, and after that a port's share is 64.
+    let queued: Vec<_> = stuck.map(|lu| rig.port(lu)["queued"].clone()).collect();
+    assert_eq!(queued, [&[500; 24][..], &[288], &[64; 6]].concat());
+    assert!(rig.connect().refused(write(1, "w"), "queue-full").contains("12 MiB"));
+    assert_well(&rig);
+}
+
+#[test]
 fn class_numbers() {
     let rig = start("");
     let mut client = rig.connect();

@@ -89,7 +89,7 @@ fn suggestions(stage: &Stage) -> Vec<(String, &'static str)> {
         (format!("rtemux terminal {}", stage.pty_word(LU)), "be the terminal on LU 41"),
         (format!("rtemux write {LU} 'HELLO'"), "write a record to it"),
         (format!("rtemux read {LU} --timeout 30s"), "read what is typed there"),
-        (format!("rtemux run {LU} -- sh"), "give it a shell"),
+        (format!("rtemux run {LU} --term hp2645 -- sh"), "give it a shell"),
         (format!("rtemux monitor {LU}"), "watch the wire"),
         (format!("rtemux status {LU}"), "one port in full"),
         ("rtemux top".into(), "all ports, live"),

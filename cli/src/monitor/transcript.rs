@@ -64,7 +64,7 @@ impl Transcript {
             Event::In(bytes) => return self.push_bytes(time, Kind::In, bytes),
             Event::Out(bytes) => return self.push_bytes(time, Kind::Out, bytes),
             Event::Hidden(bytes) => {
-                (Kind::In, format!("({} hidden: echo is off)", count(*bytes, "byte")))
+                (Kind::In, format!("({} hidden by mask-input: echo is off)", count(*bytes, "byte")))
             }
             Event::Note(text) => (Kind::Note, Escaped(text).to_string()),
             Event::Live => (Kind::Note, "live from here".into()),

@@ -29,7 +29,7 @@ pub fn lines(port: &PortReport) -> Vec<String> {
     sheet.add("Stream", port.holder.iter().map(|holder| format!("held by {holder}")));
     sheet.add("Units", port.units.iter().map(unit));
     sheet.add("Queue", queue(line));
-    sheet.add("Type-ahead", [count(line.typeahead as u64, "byte")]);
+    sheet.add("Type-ahead", [count(line.typeahead, "byte")]);
     sheet.add("Traffic", fill(traffic(&line.counters)));
     sheet.add("Errors", fill(errors(&line.counters)));
     sheet.add("Last error", &line.last_error);

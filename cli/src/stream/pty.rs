@@ -7,7 +7,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{
-    self, Action, LocalModes, OptionalActions, QueueSelector, SpecialCodeIndex, Winsize,
+    self, Action, LocalModes, OptionalActions, OutputModes, QueueSelector, SpecialCodeIndex,
+    Winsize,
 };
 
 /// Dropping it hangs up on whatever has it open.
@@ -30,6 +31,14 @@ impl Pty {
         modes.set_speed(baud)?;
         termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
         Ok(Self { master, slave })
+    }
+
+    /// Its BACKSPACE key sends BS, and it has no tab stops until someone sets them.
+    pub fn suit_hp_terminal(&self) -> io::Result<()> {
+        let mut modes = termios::tcgetattr(&self.slave)?;
+        modes.special_codes[SpecialCodeIndex::VERASE] = 0x08;
+        modes.output_modes |= OutputModes::XTABS;
+        Ok(termios::tcsetattr(&self.slave, OptionalActions::Now, &modes)?)
     }
 
     /// Passes on as many of `keys` as there is room for, and says how many.

@@ -14,7 +14,7 @@ use rustix::event::{PollFd, PollFlags};
 use rustix::io::Errno;
 use rustix::termios::Winsize;
 use rustix::{process, stdio};
-use signal_hook::consts::SIGCHLD;
+use signal_hook::consts::{SIGCHLD, SIGTSTP};
 
 use super::line::Line;
 use super::pty::Pty;
@@ -54,6 +54,9 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
     line.mention_obstacle()?;
     let port = line.port()?;
     let pty = Pty::open(args.size, port.line.send_baud).context("cannot make a pty")?;
+    if args.term.starts_with("hp") {
+        pty.suit_hp_terminal().context("cannot set the pty up")?;
+    }
     let child_ended = signals::pipe(&[SIGCHLD])?;
     let mut child = Command::new(env::current_exe()?)
         .args(["session", "--"])
@@ -80,6 +83,9 @@ pub fn run(args: Args, socket: &Socket) -> anyhow::Result<()> {
 /// process of its own, and not between fork and exec, needs no unsafe code.
 pub fn lead_session(Program { command }: Program) -> anyhow::Result<()> {
     let (program, arguments) = command.split_first().context("no program was named")?;
+    // A caller under `nohup` or `&` ignores these, and so would the program. Once caught, exec
+    // gives them their defaults.
+    let _caught = signals::pipe(&[&signals::STOP[..], &[SIGTSTP]].concat())?;
     process::setsid()?;
     process::ioctl_tiocsctty(stdio::stdin()).context("cannot take the pty as a terminal")?;
     let callers_stderr = stdio::stderr().try_clone_to_owned()?;

@@ -25,7 +25,6 @@ const SIGNAL_CHECK: Duration = Duration::from_millis(100);
 
 /// The dynamic status.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
 pub struct Status {
     pub word: u16,
     pub end_of_file: bool,

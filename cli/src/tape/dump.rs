@@ -11,7 +11,8 @@ use anyhow::{Context, bail, ensure};
 use rtemux_terminals::tap::{Entry, Writer};
 
 use super::drive::Drive;
-use super::progress::{Progress, counted};
+use super::progress::Progress;
+use crate::decode::count;
 
 pub fn copy(
     drive: &mut Drive,
@@ -46,7 +47,7 @@ pub fn copy(
     }
     progress.tell(format_args!("{path:?} has {tally}"));
     if tally.bad > 0 {
-        bail!("the image is complete but for {}, marked bad", counted(tally.bad, "record"));
+        bail!("the image is complete but for {}, marked bad", count(tally.bad, "record"));
     }
     Ok(())
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use indicatif::{ProgressBar, ProgressStyle};
 use rtemux_terminals::tap::Entry;
 
+use crate::decode::count;
 use crate::output::tell;
 
 /// Where there is no bar to watch, a line is written for so many records.
@@ -41,13 +42,9 @@ impl Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let files = counted(self.marks + usize::from(self.in_file > 0), "file");
-        write!(f, "{files}, {}, {}", counted(self.records, "record"), counted(self.bytes, "byte"))
+        let files = count(self.marks + usize::from(self.in_file > 0), "file");
+        write!(f, "{files}, {}, {}", count(self.records, "record"), count(self.bytes, "byte"))
     }
-}
-
-pub fn counted(count: usize, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }
 
 #[derive(Default)]

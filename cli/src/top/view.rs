@@ -75,7 +75,7 @@ pub fn draw(frame: &mut Frame, top: &Top) {
 }
 
 fn totals(board: &Board) -> String {
-    let mut parts = vec![count(board.ports.len() as u64, "port")];
+    let mut parts = vec![count(board.ports.len(), "port")];
     for state in ["busy", "stream", "held", "absent", "failed", "down"] {
         let ports = board.ports.iter().filter(|port| port.state() == state).count();
         parts.extend((ports > 0).then(|| format!("{ports} {state}")));
@@ -159,7 +159,7 @@ fn summary(port: &PortReport) -> Text<'_> {
 
 fn draw_queue(frame: &mut Frame, area: Rect, port: &PortReport, ticket: Option<u64>) {
     let queue = &port.line.queue;
-    let title = format!("{} has {}", port.lu, count(port.line.queued as u64, "request"));
+    let title = format!("{} has {}", port.lu, count(port.line.queued, "request"));
     let list = List::new(queue.iter().map(|request| Escaped(detail::request(request)).to_string()))
         .block(ruled(&title))
         .highlight_symbol("> ")

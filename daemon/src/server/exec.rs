@@ -50,6 +50,7 @@ impl Server {
         if request.is_read() {
             self.check_present(asker)?;
         }
+        self.lines.check_budget(unit.line)?;
         let ticket = self.promise(asker, encoding, request.data().len());
         self.submit(unit, ticket, request);
         Ok(Handled::Later)
@@ -140,6 +141,9 @@ pub fn take_target(fields: &mut Fields, name: &str) -> Result<Option<Target>, Er
 
 pub fn take_scheduling(fields: &mut Fields) -> Result<(u16, Option<std::time::Duration>), Error> {
     let priority = fields.take("priority")?.unwrap_or(DEFAULT_PRIORITY);
+    if priority == 0 {
+        return Err(Error::bad_request("\"priority\" starts at 1, which goes first"));
+    }
     Ok((priority, fields.take_duration("timeout")?))
 }
 

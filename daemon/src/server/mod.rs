@@ -132,7 +132,7 @@ impl Server {
     }
 
     fn announce_ready(&self) {
-        let status = format!("{} ports", self.lines.ids().len());
+        let status = format!("Ports: {}", self.lines.ids().len());
         self.systemd.notify(&[NotifyState::Ready, NotifyState::Status(&status)]);
     }
 

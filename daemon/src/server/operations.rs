@@ -133,6 +133,7 @@ impl Server {
         }
         let (priority, timeout) = take_scheduling(&mut fields)?;
         let encoding = Encoding::take(&mut fields)?;
+        self.lines.check_budget(unit.line)?;
         let (now, user) = (self.now, self.peer(asker.client)?.user.clone());
         let ticket = self.promise(asker, encoding, data.as_ref().map_or(0, Vec::len));
         let line = self.use_line(asker.client, unit.line);

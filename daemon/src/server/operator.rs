@@ -74,9 +74,12 @@ impl Server {
 
     pub(super) fn assign(&mut self, asker: &Asker, mut fields: Fields) -> Result<Handled, Error> {
         self.check_operator(asker)?;
-        let Some(Target::Lu(lu @ Lu(1..))) = take_target(&mut fields, "lu")? else {
-            return Err(Error::bad_lu("\"lu\" must be a number from 1 to 255"));
+        let lu = match take_target(&mut fields, "lu")? {
+            Some(Target::Lu(lu)) => Some(lu).filter(|&lu| lu != Lu(0)),
+            Some(name) => self.resolve(asker, &name)?.map(|unit| unit.lu),
+            None => None,
         };
+        let lu = lu.ok_or_else(|| Error::bad_lu("\"lu\" must be from 1 to 255, or a name"))?;
         let (eqt, subchannel): (u8, _) = (fields.require("eqt")?, fields.take("subchannel")?);
         fields.finish()?;
         let subchannel @ 0..32 = subchannel.unwrap_or(0) else {
@@ -84,7 +87,10 @@ impl Server {
         };
         let line = self.lines.ids().into_iter().find(|&id| self.lines[id].eqt == eqt);
         if line.is_none() && eqt != 0 {
-            return Err(Error::new("IO03", format!("there is no EQT {eqt}")));
+            return Err(Error::new(
+                "IO03",
+                format!("there is no EQT {eqt}; `rtemux status` has each port's"),
+            ));
         }
         // Both the port that loses the LU and the one that gains it must be the client's to use.
         for target in line.map(|id| self.lines[id].lu).into_iter().chain([lu]).map(Target::Lu) {

@@ -19,7 +19,7 @@ impl Server {
         if let Some(Ok(owner)) =
             line.port.lock_owner(0).filter(|&it| it != asker.client).map(|it| self.peer(it))
         {
-            return Err(Error::new("busy", format!("{} is locked by {owner}", unit.lu)));
+            return Err(Error::new("locked", format!("{} is locked by {owner}", unit.lu)));
         }
         let (recent, is_watching) = (line.tap.recent_input(replay), self.is_watching(asker.client));
         let client = self.clients.get_mut(&asker.client).ok_or_else(clients::gone)?;

@@ -52,7 +52,7 @@ impl FromValue for bool {
         match keyword(value).as_str() {
             "true" | "yes" | "on" | "1" => Ok(true),
             "false" | "no" | "off" | "0" => Ok(false),
-            _ => Err("expected true or false".into()),
+            _ => choose(value, &[("true", true), ("false", false)]),
         }
     }
 }

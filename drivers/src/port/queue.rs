@@ -15,6 +15,9 @@ pub const QUEUE_BYTE_LIMIT: usize = 512 * 1024;
 /// What a request counts for besides its data, so that empty ones fill a buffer too.
 const OVERHEAD: usize = 64;
 
+/// What a waiting request takes in memory besides its data, here and with its client.
+const FOOTPRINT: usize = 512;
+
 pub(super) type Place = (u16, u64);
 
 #[derive(Debug)]
@@ -71,6 +74,10 @@ impl Queue {
 
     pub fn is_empty(&self) -> bool {
         self.jobs.is_empty()
+    }
+
+    pub fn memory(&self) -> usize {
+        self.len() * FOOTPRINT + self.bytes
     }
 
     pub fn has_room_for(&self, request: &Request) -> bool {

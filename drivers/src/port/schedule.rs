@@ -68,6 +68,11 @@ impl Port {
         self.advance(now);
     }
 
+    /// Roughly how much memory the waiting requests take.
+    pub fn queue_memory(&self) -> usize {
+        self.queue.memory()
+    }
+
     /// Sets the port and all its LUs up.
     pub fn set_up(&mut self, now: Instant) {
         self.units.all_down = false;
@@ -202,7 +207,8 @@ impl Port {
         let ahead = |job: &Job| job.place < clearing.place && job.request.is_write();
         for job in interrupted.into_iter().chain(self.queue.remove_all(ahead)) {
             self.counters.flushed += 1;
-            self.complete(job, Completion::default());
+            // A log of 0 is how a caller tells a flush, even if some of its record had gone.
+            self.complete(Job { sent: 0, ..job }, Completion::default());
         }
         self.abandon_stream_output();
         self.work.condition = before;

@@ -9,13 +9,15 @@ use rtemux_drivers::Fault;
 use rtemux_terminals::burroughs::{
     Address, Config, ControlStation, Delivery, Ending, Heard, Line, Numbering, Order, Polled,
 };
-use rtemux_testkit::wire::{ms, secs};
+use rtemux_testkit::wire::{effort, ms, secs, setup};
 
 use super::*;
 
 /// A line that drops one character in `odds`, and flips a bit of another, in both directions.
+/// Once in `odds` transmissions something befalls the port.
 struct Wire {
     bench: Bench,
+    table: Value,
     random: Rng,
     odds: u32,
     arrived: VecDeque<u8>,
@@ -38,6 +40,26 @@ impl Wire {
             _ => Some(Ok(character)),
         }
     }
+
+    fn accident(&mut self) {
+        let Self { bench, table, random, .. } = self;
+        match random.u8(..3) {
+            0 => {
+                bench.unplug();
+                bench.wait(ms(random.u64(..100)));
+                bench.plug();
+            }
+            1 => {
+                table["baud"] = random.choice([9600, 19_200]).into();
+                bench.act(|port, now| port.reload(now, setup(table.clone())));
+            }
+            _ => {
+                bench.act(|port, _| port.set_down(None));
+                bench.wait(ms(random.u64(..100)));
+                bench.up();
+            }
+        }
+    }
 }
 
 impl Line for Wire {
@@ -45,7 +67,14 @@ impl Line for Wire {
         self.dropped = 0;
         let carried: Vec<_> = characters.iter().filter_map(|&sent| self.carry(sent)).collect();
         self.dropped = 0;
-        self.bench.act_far(|_, line| carried.into_iter().for_each(|it| line.inject(it)));
+        let accident_at =
+            (self.random.u32(..self.odds) == 0).then(|| self.random.usize(..=carried.len()));
+        let (before, after) = carried.split_at(accident_at.unwrap_or(0));
+        self.bench.act_far(|_, line| before.iter().for_each(|&it| line.inject(it)));
+        if accident_at.is_some() {
+            self.accident();
+        }
+        self.bench.act_far(|_, line| after.iter().for_each(|&it| line.inject(it)));
         Ok(())
     }
 
@@ -64,9 +93,10 @@ impl Line for Wire {
 }
 
 fn host(option: u8, addresses: &[&str], odds: u32, seed: u64) -> ControlStation<Wire> {
-    let bench = line(json!({ "numbering": option, "max-stations": 64 }), addresses);
+    let settings = json!({ "numbering": option, "max-stations": 64 });
     let wire = Wire {
-        bench,
+        bench: line(settings.clone(), addresses),
+        table: table(settings),
         random: Rng::with_seed(seed),
         odds,
         arrived: [].into(),
@@ -166,11 +196,19 @@ struct Terminal {
 }
 
 impl Terminal {
-    /// The program's part. With `gives_up`, some writes have too little time for a second poll.
+    /// The program's part. With `gives_up`, some writes have too little time for a second poll,
+    /// and some requests are cancelled.
     fn serve(&mut self, bench: &mut Bench, gives_up: bool) {
+        if gives_up && self.from_host.taken.len() % 2 == 1 {
+            self.write.into_iter().chain([self.read]).for_each(|ticket| bench.cancel(ticket));
+        }
         if !bench.is_pending(self.read) {
-            let (status, text) = bench.received(self.read);
-            self.from_host.take(text, status == 0x12);
+            match bench.reply(self.read) {
+                Ok((mut fields, text)) => {
+                    self.from_host.take(text, fields.require::<u8>("status").unwrap() == 0x12);
+                }
+                Err(error) => assert_eq!(error.code, "cancelled"),
+            }
             self.read = bench.start_read(&self.name);
         }
         if let Some(write) = self.write.take_if(|write| !bench.is_pending(*write)) {
@@ -242,16 +280,16 @@ fn run_bad_line(option: u8, seed: u64) -> (usize, usize) {
 
 #[test]
 fn sixty_four_stations_on_a_bad_line_with_alternating_numbers() {
-    for option in [1, 2] {
-        let (duplicates, failures) = run_bad_line(option, option.into());
+    for (option, seed) in [1, 2].repeat(effort()).into_iter().zip(1..) {
+        let (duplicates, failures) = run_bad_line(option, seed);
         assert!(duplicates > 0 && failures == 0, "{duplicates} duplicates, {failures} failures");
     }
 }
 
 #[test]
 fn sixty_four_stations_on_a_bad_line_with_senders_that_give_up() {
-    for option in [3, 4, 5] {
-        let (duplicates, failures) = run_bad_line(option, option.into());
+    for (option, seed) in [3, 4, 5].repeat(effort()).into_iter().zip(3..) {
+        let (duplicates, failures) = run_bad_line(option, seed);
         assert!(duplicates > 0 && failures > 0, "{duplicates} duplicates, {failures} failures");
     }
 }

@@ -95,7 +95,8 @@ fn a_flush_passes_held_output_and_discards_it() {
         assert_eq!(bench.exec(control(0o23, None)).status.0, FLUSH | ENABLED);
         assert!(bench.elapsed() < ms(60));
         for ticket in held {
-            assert!(bench.completion(ticket).status.0 & FLUSH != 0);
+            let flushed = bench.completion(ticket);
+            assert_eq!((flushed.status.0 & FLUSH, flushed.log), (FLUSH, 0));
         }
         bench.take_output();
         go(&mut bench);

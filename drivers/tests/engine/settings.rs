@@ -32,6 +32,10 @@ fn a_bad_key_or_value_is_named_with_the_nearest_spelling() {
     assert!(complaint(json!({ "buad": 300 })).contains("`baud`"));
     assert!(complaint(json!({ "flow": "xonxoff" })).contains("nearest is \"xon-xoff\""));
     assert!(complaint(json!({ "idle-gap": "1s" })).contains("driver raw"));
+    assert!(complaint(json!({ "idle_gap": "1s" })).contains("driver raw"));
+    assert!(complaint(json!({ "driver": "raw", "idle_gap": "1s" })).contains("`idle-gap`"));
+    assert!(complaint(json!({ "parity": "even" })).contains("`format`"));
+    assert!(complaint(json!({ "echo": "ture" })).contains("nearest is \"true\""));
     assert!(complaint(json!({ "baud": 0 })).contains("from 1 to"));
     assert!(complaint(json!({ "xon": 19 })).contains("must differ"));
 }

@@ -153,7 +153,7 @@ fn the_tape_operation_returns_errors_with_the_status_and_leaves_the_port_up() {
     assert_eq!(act(json!({ "subchannel": LEFT, "action": "write", "text": "A" })).log, 1);
     let failed = act(json!({ "subchannel": RIGHT, "action": "rewind" }));
     assert_eq!(failed.reason.unwrap(), "there is no cartridge in the drive");
-    assert_eq!(failed.fields.get("drive").unwrap()["not-ready"], true);
+    assert_eq!(failed.fields.get("drive").unwrap()["not_ready"], true);
     let rewound = act(json!({ "subchannel": LEFT, "action": "rewind" }));
     assert_eq!(rewound.fields.get("drive").unwrap()["word"], 0o100);
 

@@ -187,10 +187,6 @@ impl Terminal {
         &self.settings
     }
 
-    pub fn settings_mut(&mut self) -> &mut Settings {
-        &mut self.settings
-    }
-
     /// Puts a cartridge in a drive, which rewinds it, and returns the one that was there.
     pub fn insert(&mut self, side: Side, mut cartridge: Cartridge) -> Option<Cartridge> {
         cartridge.load();

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::AsRawFd;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{Mode, OFlags};
@@ -76,10 +76,11 @@ impl FarEnd {
     /// Reads up to and including `end`.
     #[track_caller]
     pub fn take_until(&self, end: impl AsRef<[u8]>) -> Vec<u8> {
-        let mut bytes = Vec::new();
+        let (mut bytes, due) = (Vec::new(), Instant::now() + PATIENCE);
         while !bytes.ends_with(end.as_ref()) {
             let more = self.read_within(PATIENCE, 1);
-            assert!(!more.is_empty(), "{} did not follow {}", tail(end.as_ref()), tail(&bytes));
+            let is_coming = !more.is_empty() && Instant::now() < due;
+            assert!(is_coming, "{} did not follow {}", tail(end.as_ref()), tail(&bytes));
             bytes.extend(more);
         }
         bytes

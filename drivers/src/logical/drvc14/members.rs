@@ -76,7 +76,7 @@ impl Members {
             column: options.get("column")?,
             foreground: options.parse("foreground", read_colour)?,
             background: options.parse("background", read_colour)?,
-            text_line: options.get_or("text-line", false)?,
+            text_line: options.get_or("text_line", false)?,
         };
         options.finish().map(|()| members)
     }

@@ -127,7 +127,7 @@ impl Drive {
         Self::all()
             .iter_names()
             .fold(Fields::new().with("word", self.bits()), |all, (name, bit)| {
-                all.with(&name.to_lowercase().replace('_', "-"), self.contains(bit))
+                all.with(&name.to_lowercase(), self.contains(bit))
             })
     }
 }
