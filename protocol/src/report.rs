@@ -109,7 +109,7 @@ pub struct Counters {
     pub timeouts: u64,
     pub flushed: u64,
     pub truncated: u64,
-    /// Input bytes that type-ahead had no room for, or was not to keep.
+    /// Input bytes that type-ahead had no room for or was not to keep, or that a driver gave up.
     pub dropped: u64,
     pub breaks: u64,
     pub parity_errors: u64,

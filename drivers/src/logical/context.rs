@@ -24,6 +24,8 @@ pub(crate) struct Workspace {
     /// Input that the driver has passed on, for the port to add to the type-ahead.
     pub kept: Vec<u8>,
     pub kept_fault: Option<Fault>,
+    /// How much input it has thrown away, for the port to count.
+    pub dropped: usize,
     pub timer: Option<Instant>,
     /// Whether the driver is owed a call of `sent`.
     pub sending: bool,
@@ -54,6 +56,7 @@ impl Workspace {
             fields: Fields::new(),
             kept: Vec::new(),
             kept_fault: None,
+            dropped: 0,
             timer: None,
             sending: false,
             calls: Vec::new(),
@@ -145,6 +148,11 @@ impl<'a> Context<'a> {
     /// Passes input on to the type-ahead.
     pub fn keep(&mut self, input: &[u8]) {
         self.work.kept.extend_from_slice(input);
+    }
+
+    /// Owns up to input that was thrown away and may have been data.
+    pub fn count_dropped(&mut self, count: usize) {
+        self.work.dropped += count;
     }
 
     /// Passes a fault on to the type-ahead, after any input kept so far.

@@ -129,6 +129,7 @@ pub trait Driver {
     }
 
     /// The last word on the completion of any request, even one that never left the queue.
+    /// A `message` among its fields tells of a failure, and is logged if the caller has gone on.
     fn amend(&mut self, _request: &Request, _completion: &mut Completion) {}
 
     /// Handles one of [`DriverKind::operations`], without waiting for the queue.

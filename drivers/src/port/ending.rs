@@ -264,8 +264,10 @@ impl Port {
         }
         completion.log = job.length().map_or(0, |length| length.log(job.sent));
         self.driver.amend(&job.request, &mut completion);
-        match (job.caller, &completion.reason) {
-            (Caller::Released, Some(reason)) => self.report_buffered(&job, reason),
+        // A driver with a status word of its own tells of a failure in a `message`.
+        let message = || completion.fields.get("message")?.as_str();
+        match (job.caller, completion.reason.as_deref().or_else(message)) {
+            (Caller::Released, Some(cause)) => self.report_buffered(&job, cause),
             (Caller::Released, None) => {}
             _ => self.reply(job.ticket, Outcome::Completed(completion)),
         }

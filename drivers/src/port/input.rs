@@ -88,6 +88,7 @@ impl Port {
 
     /// Moves what the driver has kept into the type-ahead.
     pub(super) fn store_kept(&mut self) {
+        self.counters.dropped += std::mem::take(&mut self.work.dropped) as u64;
         if !self.work.kept.is_empty() {
             let mut kept = std::mem::take(&mut self.work.kept);
             self.store(&kept);

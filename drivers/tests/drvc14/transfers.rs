@@ -1,6 +1,6 @@
 //! Sections 3.2, 3.5 and 3.7: transfers, and the ways in which they end.
 
-use rtemux_drivers::Fault;
+use rtemux_drivers::{Event, Fault};
 use rtemux_protocol::Condition;
 use rtemux_protocol::function::FLUSH;
 use rtemux_testkit::wire::{ms, secs, write};
@@ -131,6 +131,21 @@ fn a_killed_output_stops_and_says_how_much_went_out() {
     bench.wait(secs(20));
     assert!((100..200).contains(&bench.output().len()));
     assert_eq!(reply["count"], bench.output().len());
+}
+
+#[test]
+fn a_buffered_output_that_is_killed_after_its_reply_is_reported() {
+    let mut bench = port_with(json!({ "buffered": true, "flow-out": "xon-xoff" }));
+    bench.send("\x13");
+    let write = bench.call("iocs", output("held"));
+    assert_eq!(bench.reply(write)["status"], 0);
+    bench.take_events();
+    bench.cancel(write);
+    let events = bench.take_events();
+    assert!(
+        matches!(&events[..], [Event::Unreported(why)] if why.contains("cancel")),
+        "{events:?}"
+    );
 }
 
 #[test]

@@ -5,8 +5,8 @@ use rtemux_drivers::{Completion, Event, Outcome, Ticket};
 use rtemux_protocol::{Condition, Fields};
 use rtemux_testkit::wire::{Bench, FarEnd, json, read, secs};
 
-use crate::session::Session;
-use crate::units::{NO_SUBCHANNEL, audit_source};
+use crate::session::{Obliging, Session};
+use crate::units::{Desk, NO_SUBCHANNEL, audit_source};
 
 /// Characters that no driver sends of its own accord.
 pub const WRITTEN: &[u8] = b"\"#%'().:;<=>]{|}";
@@ -151,12 +151,15 @@ impl Session {
 }
 
 fn failed(completion: &Completion) -> bool {
+    // An IOCB tells of its failure by a cause.
     completion.status.condition().intersects(Condition::TIME_OUT | Condition::FLUSH)
+        || completion.fields.get("cause").is_some()
 }
 
 /// Whether what is typed is data to this driver. To one that wants frames it is noise.
 fn reads_plain_input(driver: &str) -> bool {
-    let mut bench = Bench::pty(json!({ "driver": driver }));
+    let bench = Bench::pty(json!({ "driver": driver }));
+    let mut bench = bench.with_far_end(Obliging { asleep: false, desk: Some(Desk::new("")) });
     let probe = bench.submit(read(-1));
     bench.send([TYPED, b'\r']);
     bench.run_for(secs(10), |bench| !bench.is_pending(probe))

@@ -1,6 +1,7 @@
 //! A seeded simulation of everything that can go wrong on a port, under every driver.
 //!
 //! The bench itself fails a session in which a ticket gets two replies or the port would spin.
+//! BMULTI's messages need a host, so they meet these accidents in `bmulti/host.rs`.
 //! `RTEMUX_TEST_EFFORT=100` runs a hundred times as many sessions.
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]

@@ -27,7 +27,7 @@ const FLOWS: [&str; 7] = ["none", "xon-xoff", "xpc", "rts-cts", "dtr", "enq-ack"
 
 /// A far end that answers ENQ and ETX, unless it is asleep. It knows no more unless it has a desk.
 pub struct Obliging {
-    asleep: bool,
+    pub asleep: bool,
     pub desk: Option<Desk>,
 }
 
@@ -119,6 +119,18 @@ impl Session {
         ticket
     }
 
+    /// Submits a read or a write, or as often the IOCB that means the same, if the driver has those.
+    fn transfer(&mut self, request: Request, mut iocb: Value) -> Ticket {
+        if !self.bench.port.driver_kind().operations.contains(&"iocs") || self.rng.bool() {
+            return self.submit(request);
+        }
+        iocb["subchannel"] = request.subchannel.into();
+        iocb["timeout"] = pick(&mut self.rng, &[None, Some("30ms"), Some("3s")]).into();
+        let ticket = self.bench.call("iocs", iocb);
+        self.tickets.push(ticket);
+        ticket
+    }
+
     fn request(&mut self) {
         let rng = &mut self.rng;
         let subchannels = if self.bench.far.desk.is_some() { 0..5 } else { 0..1 };
@@ -127,13 +139,15 @@ impl Session {
         match (rng.u8(..10), WRITTEN.get(self.ledger.writes.len())) {
             (0..5, Some(&symbol)) => {
                 let (length, buffered) = (rng.usize(1..250), self.bench.port.settings().buffered);
-                let ticket =
-                    self.submit(Request { subchannel, function, ..write(vec![symbol; length]) });
+                let text = char::from(symbol).to_string().repeat(length);
+                let iocb = json!({ "function": "write", "text": text });
+                let ticket = self.transfer(Request { subchannel, function, ..write(text) }, iocb);
                 self.ledger.note_write(ticket, subchannel, length, buffered);
             }
             (..8, _) => {
                 let length = pick(rng, &[-20, -300, 100]);
-                let ticket = self.submit(Request { subchannel, function, ..read(length) });
+                let iocb = json!({ "function": "read", "count": i64::abs(length), "stop": [13] });
+                let ticket = self.transfer(Request { subchannel, function, ..read(length) }, iocb);
                 self.ledger.reads.push((ticket, subchannel));
             }
             _ => {

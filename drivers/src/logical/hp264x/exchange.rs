@@ -66,6 +66,7 @@ impl Link {
         let mut dropped = 0;
         while self.byte().await? != ACK {
             dropped += 1;
+            self.state().dropped += 1;
         }
         self.state().busy_for = Duration::ZERO;
         Ok(dropped)
@@ -162,15 +163,16 @@ impl Link {
                 }
                 (Some(DC2), CR) => self.state().input.skip_line_feed = true,
                 (_, CR | RS) if let Some((keys, values)) = reply.find_in(&heard) => {
-                    let input = &mut self.state().input;
-                    input.keep(keys);
-                    input.skip_line_feed = byte == CR;
+                    let mut state = self.state();
+                    state.input.keep(keys);
+                    (state.input.skip_line_feed, state.unsorted) = (byte == CR, 0);
                     return Ok(values);
                 }
                 // Nobody can have typed a whole line on a locked keyboard.
                 (_, CR | RS) if self.state().locked => break,
                 _ => heard.push(byte),
             }
+            self.state().unsorted = heard.len();
         }
         Err(nonsense(&heard, reply.what))
     }
@@ -244,6 +246,7 @@ impl Link {
         self.expect("the rest", QUIET);
         while let Ok(byte) = self.byte().await {
             discarded += usize::from(byte != ACK);
+            self.state().dropped += usize::from(byte != ACK);
         }
         Ok(discarded)
     }

@@ -72,6 +72,9 @@ pub struct State {
     pub busy_for: Duration,
     /// What would complete the record that the terminal is taking in.
     pub filler: Vec<u8>,
+    /// Bytes of a reply so far, among which may be keys; and those that were given up.
+    pub unsorted: usize,
+    pub dropped: usize,
     /// The driver has locked the keyboard.
     pub locked: bool,
 
@@ -162,6 +165,7 @@ impl State {
             self.unsettled = false;
         }
         (self.wait, self.hidden) = (Wait::Untimed, false);
+        self.dropped += take(&mut self.unsorted);
     }
 
     /// The request has been ended from outside, and its unsent output dropped.
@@ -170,6 +174,7 @@ impl State {
             self.busy_for = patience;
         }
         (self.sending, self.hidden, self.fault) = (false, false, None);
+        self.dropped += take(&mut self.unsorted);
     }
 
     pub fn forget_terminal(&mut self) {
@@ -215,6 +220,7 @@ impl State {
         swap(&mut self.record, cx.record());
         self.sort_input();
         cx.keep(&take(&mut self.input.keys));
+        cx.count_dropped(take(&mut self.dropped));
         if !self.output.is_empty() {
             cx.send(&take(&mut self.output));
             self.sending = true;
