@@ -114,6 +114,19 @@ fn a_key_in_a_handshake_is_kept_and_a_stray_ack_is_not() {
 }
 
 #[test]
+fn an_ack_that_comes_before_the_enq_has_gone_confirms_nothing() {
+    let mut bench = port();
+    bench.act_far(|_, line| line.jam(true));
+    let ticket = bench.write("HI");
+    bench.send("\x06");
+    bench.act_far(|_, line| line.jam(false));
+    bench.expect("HI\r\n\x05");
+    assert!(bench.is_pending(ticket));
+    bench.send("\x06");
+    assert_eq!(bench.completion(ticket).log, 2);
+}
+
+#[test]
 fn a_character_read_edits_and_echoes() {
     let (mut bench, ticket) = first_read(CHARACTER_MODE, ECHO, -80);
     play(&mut bench, &[("", "NO\x7f"), ("NO\\\r\n\x11", "\x08"), ("\\\r\n\x11", "YA\x08E\nS\r")]);

@@ -53,6 +53,8 @@ impl Link {
         self.expect("an ACK", self.choices().reply_timeout);
         self.until(|state| {
             state.sort_input();
+            // One that comes before our ENQ has gone is the late answer to an earlier one.
+            state.input.acknowledged &= !state.has_unsent;
             state.input.acknowledged.then_some(())
         })
         .await

@@ -94,6 +94,8 @@ pub struct State {
     output: Vec<u8>,
     /// Output has been given to the port and has yet to leave.
     sending: bool,
+    /// Some of it has not even been taken by the device.
+    pub has_unsent: bool,
     wait: Wait,
     fault: Option<Fault>,
 }
@@ -211,6 +213,7 @@ impl State {
     /// Before a poll.
     pub fn enter(&mut self, cx: &mut Context) {
         self.now = Some(cx.now());
+        self.has_unsent = cx.unsent() > 0;
         self.character_time = cx.settings().line().character_time_at(cx.settings().receive_baud);
         swap(&mut self.record, cx.record());
     }
