@@ -22,8 +22,8 @@ struct Wire {
     odds: u32,
     arrived: VecDeque<u8>,
     mishaps: usize,
-    /// The sum of what has been dropped from the transmission under way.
-    dropped: u8,
+    /// The sums of the last one, two and more characters dropped from the transmission under way.
+    dropped: Vec<u8>,
 }
 
 impl Wire {
@@ -32,8 +32,9 @@ impl Wire {
         self.mishaps += usize::from(draw < 2);
         match draw {
             // Drops that cancel each other out pass any block check, so those are left out.
-            0 if character != self.dropped => {
-                self.dropped ^= character;
+            0 if !self.dropped.contains(&character) => {
+                self.dropped.push(0);
+                self.dropped.iter_mut().for_each(|sum| *sum ^= character);
                 None
             }
             1 => Some(Err(Fault::Parity((character ^ 1 << self.random.u8(..8)) & 0x7f))),
@@ -64,9 +65,9 @@ impl Wire {
 
 impl Line for Wire {
     fn send(&mut self, characters: &[u8]) -> io::Result<()> {
-        self.dropped = 0;
+        self.dropped.clear();
         let carried: Vec<_> = characters.iter().filter_map(|&sent| self.carry(sent)).collect();
-        self.dropped = 0;
+        self.dropped.clear();
         let accident_at =
             (self.random.u32(..self.odds) == 0).then(|| self.random.usize(..=carried.len()));
         let (before, after) = carried.split_at(accident_at.unwrap_or(0));
@@ -101,7 +102,7 @@ fn host(option: u8, addresses: &[&str], odds: u32, seed: u64) -> ControlStation<
         odds,
         arrived: [].into(),
         mishaps: 0,
-        dropped: 0,
+        dropped: Vec::new(),
     };
     let numbering = Numbering::from_option(option).unwrap();
     ControlStation::new(wire, Config { numbering, timeout: ms(50), ..Config::default() })

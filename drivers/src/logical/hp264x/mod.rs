@@ -158,14 +158,7 @@ impl Driver for Hp264x {
         if let Some(Operation::Write { length, .. }) = cx.request().map(|write| &write.operation) {
             self.interrupted = Some((*length, self.link.state().confirmed));
         }
-        self.link.state().break_off();
-        // Not left to the next request, since the keyboard may be locked until it is done.
-        let unsettled = self.link.state().unsettled && cx.unsent() == 0;
-        self.dialogue = unsettled.then(|| {
-            let link = self.link.clone();
-            Dialogue { steps: Box::pin(async move { link.settle().await }), for_request: false }
-        });
-        self.run(cx);
+        self.clear_up(cx);
     }
 
     /// A write is repeated whole if the port was down, so the port cannot count its progress.
@@ -183,8 +176,8 @@ impl Driver for Hp264x {
     }
 
     fn line_reset(&mut self, cx: &mut Context) {
-        if self.dialogue.take_if(|dialogue| !dialogue.for_request).is_some() {
-            self.link.state().break_off();
+        if self.dialogue.as_ref().is_some_and(|dialogue| !dialogue.for_request) {
+            self.clear_up(cx);
         }
         self.link.state().forget_terminal();
         // A read that is waiting for a person may have sent its DC1 to some other terminal.
@@ -232,6 +225,18 @@ impl Driver for Hp264x {
 }
 
 impl Hp264x {
+    /// Drops the dialogue, and mends any exchange that it leaves broken. That is not left to the
+    /// next request: the keyboard may be locked, and a late reply would be taken for keys.
+    fn clear_up(&mut self, cx: &mut Context) {
+        self.link.state().break_off();
+        let unsettled = self.link.state().unsettled && cx.unsent() == 0;
+        self.dialogue = unsettled.then(|| {
+            let link = self.link.clone();
+            Dialogue { steps: Box::pin(async move { link.settle().await }), for_request: false }
+        });
+        self.run(cx);
+    }
+
     /// Takes the dialogue as far as it can go, and does what it asked for on the way.
     fn run(&mut self, cx: &mut Context) {
         self.link.state().enter(cx);
