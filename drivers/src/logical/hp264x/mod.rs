@@ -138,6 +138,8 @@ impl Driver for Hp264x {
             if cx.request().is_some_and(Request::is_write) {
                 cx.raise(Condition::BREAK);
             }
+        } else if self.is_clearing_up() {
+            // What is being thrown away may as well be damaged.
         } else if self.link.state().spoil_reply(fault) {
             self.run(cx);
         } else if cx.request().is_some_and(is_for_display) {
@@ -176,7 +178,7 @@ impl Driver for Hp264x {
     }
 
     fn line_reset(&mut self, cx: &mut Context) {
-        if self.dialogue.as_ref().is_some_and(|dialogue| !dialogue.for_request) {
+        if self.is_clearing_up() {
             self.clear_up(cx);
         }
         self.link.state().forget_terminal();
@@ -225,6 +227,10 @@ impl Driver for Hp264x {
 }
 
 impl Hp264x {
+    fn is_clearing_up(&self) -> bool {
+        self.dialogue.as_ref().is_some_and(|dialogue| !dialogue.for_request)
+    }
+
     /// Drops the dialogue, and mends any exchange that it leaves broken. That is not left to the
     /// next request: the keyboard may be locked, and a late reply would be taken for keys.
     fn clear_up(&mut self, cx: &mut Context) {
