@@ -98,16 +98,17 @@ fn a_get_that_came_first_does_not_collect_from_a_closed_port() {
 #[test]
 #[ignore = "needs root, to be other users"]
 fn a_reload_ends_what_a_barred_user_was_waiting_for() {
-    let rig = start("");
+    let limits = "buffer-high = 400\nbuffer-low = 100";
+    let rig = start(limits);
     let mut operator = rig.connect();
     operator.ok(json!({ "op": "down", "lu": 41 }));
-    operator.ok(class_write(41, &"w".repeat(60_000), 0));
+    operator.ok(class_write(41, &"w".repeat(1000), 0));
     // In the port's queue, and before it for want of room.
     let mut strangers = ["write 41 X", "exec 18 41 X"].map(|it| spawn_as(&rig, STRANGER, it));
     for stranger in &mut strangers {
         stranger.stderr.as_mut().unwrap().read_exact(&mut [0; "rtemux: waiting".len()]).unwrap();
     }
-    rig.rewrite(&config(&format!("users = [{OWNER}]")));
+    rig.rewrite(&config(&format!("{limits}\nusers = [{OWNER}]")));
     operator.ok(json!({ "op": "reload" }));
     operator.ok(json!({ "op": "up", "lu": 41 }));
     rig.far_end(41).take_until("\r\n");

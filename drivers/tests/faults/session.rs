@@ -279,8 +279,10 @@ impl Session {
 
     pub fn check_that_the_port_still_works(&mut self) {
         let bench = &mut self.bench;
-        let changed = bench.set(json!({ "driver": "tty", "buffered": false, "flow": "none" }));
-        assert!(matches!(bench.outcome(changed), Outcome::Answered { .. }));
+        let plain = json!({ "driver": "tty", "baud": 9600, "buffered": false, "flow": "none" });
+        let changed = bench.set(plain);
+        let outcome = bench.outcome(changed);
+        assert!(matches!(outcome, Outcome::Answered { .. }), "{outcome:?}");
         // This may be told of half a change of speed.
         let open = bench.control(0o31, 0);
         bench.outcome(open);
