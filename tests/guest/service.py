@@ -23,7 +23,7 @@ class Service(Gateway):
         self.assertEqual(self.unit("ActiveState"), "inactive")
         self.assert_records_pass(UART, self.uart)
         self.assertEqual(self.sh(f"stat -c %U /proc/{self.pid()}"), "rtemux")
-        self.assertIn("1 port", self.unit("StatusText"))
+        self.assertEqual(self.unit("StatusText"), "Ports: 1")
 
     def test_an_idle_daemon_feeds_the_watchdog(self) -> None:
         self.start(port(UART))
