@@ -78,6 +78,16 @@ fn the_pace_is_a_setting_and_also_that_of_a_stream() {
 }
 
 #[test]
+fn no_second_handshake_may_compete_for_the_acks() {
+    let mut bench = Bench::pty(table(json!({})));
+    for key in ["flow", "flow-in", "flow-out"] {
+        let ticket = bench.set(json!({ key: "etx-ack" }));
+        let message = bench.refusal(ticket).to_string();
+        assert!(message.contains("answers ENQ"), "{message}");
+    }
+}
+
+#[test]
 fn underscores_and_escapes_in_each_kind_of_write() {
     for (subchannel, function, data, wire) in [
         (0, 0, "A_B", "A_B\r\n"),

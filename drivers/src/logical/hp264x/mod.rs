@@ -30,7 +30,7 @@ use std::task::{Poll, Waker};
 use rtemux_protocol::{Condition, Error, Fields, Length, function};
 
 use super::{Abort, Answer, Context, Driver, DriverKind};
-use crate::options::{self, Options};
+use crate::options::{self, OptionError, Options};
 use crate::{Call, Completion, Fault, Flow, Method, Operation, Request, Settings};
 
 use choices::Choices;
@@ -87,10 +87,15 @@ struct Hp264x {
 
 impl Driver for Hp264x {
     fn configure(&mut self, options: &mut Options, settings: &mut Settings) -> options::Result<()> {
-        // The driver places its own ENQs: one inside a binary record would be recorded.
         for method in [&mut settings.flow.input, &mut settings.flow.output] {
-            if *method == Method::EnqAck {
-                *method = Method::None;
+            match method {
+                // The driver places its own ENQs: one inside a binary record would be recorded.
+                Method::EnqAck => *method = Method::None,
+                Method::EtxAck => {
+                    let problem = "an HP terminal answers ENQ, so etx-ack cannot be used with it";
+                    return Err(OptionError::new("flow", problem));
+                }
+                _ => {}
             }
         }
         self.link.state().choices = Choices::read(options, settings)?;

@@ -92,7 +92,7 @@ fn check_line_carries_binary(settings: &Settings) -> Result<(), Error> {
         let message = format!("binary records need 8 bits and no parity, but the port is {format}");
         return Err(Error::refused(message));
     }
-    let in_band = |flow: &Method| matches!(flow, Method::XonXoff | Method::Xpc | Method::EtxAck);
+    let in_band = |flow: &Method| matches!(flow, Method::XonXoff | Method::Xpc);
     match [settings.flow.output, settings.flow.input].into_iter().find(in_band) {
         Some(flow) => {
             Err(Error::refused(format!("flow {} would alter binary records", flow.name())))
