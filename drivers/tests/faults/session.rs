@@ -18,6 +18,7 @@ use crate::units::{Desk, NO_SUBCHANNEL};
 const ETX: u8 = 0x03;
 const ENQ: u8 = 0x05;
 const ACK: u8 = 0x06;
+const DC1: u8 = 0x11;
 
 // Function codes of reads and writes.
 const ASCII: u8 = 0;
@@ -39,6 +40,10 @@ impl FarEnd for Obliging {
                 (Some(desk), _) => {
                     desk.terminal.feed(&[byte]);
                     line.send(desk.terminal.take_output());
+                    // DC1 ends each command, and the next may overwrite what it put on a tape.
+                    if byte == DC1 {
+                        desk.observe();
+                    }
                 }
                 _ => {}
             }
