@@ -168,3 +168,19 @@ fn a_stream_may_take_the_line_while_a_broken_exchange_is_cleared_up() {
     desk.wait(secs(10));
     assert_works(&mut desk);
 }
+
+#[test]
+fn a_late_reply_is_no_keys_while_the_clearing_up_is_stuck() {
+    let mut bench = port();
+    let first = bench.read(-80);
+    bench.expect("\x1b^\x11");
+    bench.act_far(|_, line| line.jam(true));
+    bench.cancel(first);
+    let second = bench.read(-80);
+    bench.cancel(second);
+
+    bench.send(CHARACTER_MODE);
+    assert_eq!(bench.port.report().typeahead, 0);
+    bench.act_far(|_, line| line.jam(false));
+    play(&mut bench, &[("\x11\x05", "\x06")]);
+}

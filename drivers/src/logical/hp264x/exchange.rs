@@ -240,6 +240,21 @@ impl Link {
         Err(Failure::Lost("the terminal does not stop sending".into()))
     }
 
+    /// Settles with no request to serve. Output that is stuck must go first, or each request that
+    /// was broken off would add to it.
+    pub async fn clear_up(&self) -> Result {
+        self.until(|state| {
+            while state.has_unsent
+                && let Some(byte) = state.input.pop()
+            {
+                state.dropped += usize::from(byte != ACK);
+            }
+            (!state.has_unsent).then_some(())
+        })
+        .await?;
+        self.settle().await
+    }
+
     /// Says how many bytes a DC1 brought, ACKs apart.
     async fn discard_reply(&self) -> Result<usize> {
         self.send([DC1]);

@@ -240,10 +240,10 @@ impl Hp264x {
     /// next request: the keyboard may be locked, and a late reply would be taken for keys.
     fn clear_up(&mut self, cx: &mut Context) {
         self.link.state().break_off();
-        let unsettled = self.link.state().unsettled && cx.unsent() == 0;
+        let unsettled = self.link.state().unsettled;
         self.dialogue = unsettled.then(|| {
             let link = self.link.clone();
-            Dialogue { steps: Box::pin(async move { link.settle().await }), for_request: false }
+            Dialogue { steps: Box::pin(async move { link.clear_up().await }), for_request: false }
         });
         self.run(cx);
     }
