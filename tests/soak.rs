@@ -38,7 +38,7 @@ fn converse(rig: &Rig, lu: u8, end: &FarEnd, serial: u64) {
     assert_eq!(client.receive()["text"], text);
 }
 
-fn kill_a_client(rig: &Rig, random: &mut Rng) {
+fn kill_a_client(rig: &Rig, ends: &[FarEnd], random: &mut Rng) {
     let lu = random.u8(ABUSED);
     let requests = [
         json!({ "op": "exec", "icode": 1, "lu": lu }),
@@ -60,6 +60,8 @@ fn kill_a_client(rig: &Rig, random: &mut Rng) {
     reader.kill().and_then(|()| reader.wait()).unwrap();
     drop(client);
     rig.await_port(lu, "the clearing up", |port| port["queued"] == 0);
+    // What followed a `stream` went to the line. On a full pty, dead clients would wait their turn.
+    ends[usize::from(lu - 1)].read_within(Duration::ZERO, 4096);
 }
 
 fn replug(rig: &Rig, random: &mut Rng) {
@@ -82,7 +84,7 @@ fn churn(rig: &Rig, ends: &[FarEnd], seed: u64, span: Duration) -> [u64; 4] {
         rig.connect().ok(json!({ "op": "reload" }));
     };
     let chores: [&(dyn Fn(&mut Rng) + Sync); 4] =
-        [&talk, &|it| kill_a_client(rig, it), &|it| replug(rig, it), &reload];
+        [&talk, &|it| kill_a_client(rig, ends, it), &|it| replug(rig, it), &reload];
     let (start, has_failed) = (Instant::now(), AtomicBool::new(false));
     thread::scope(|scope| {
         let run = |chore: &(dyn Fn(&mut Rng) + Sync)| {
@@ -104,7 +106,7 @@ fn memory_and_descriptors_stay_flat() {
     const STAGES: u32 = 10;
     let seconds = std::env::var("RTEMUX_SOAK_SECONDS").map_or(3, |text| text.parse().unwrap());
     let rig = Rig::start(&configuration(0));
-    let ends: Vec<_> = STEADY.map(|lu| rig.far_end(lu)).collect();
+    let ends: Vec<_> = STEADY.chain(ABUSED).map(|lu| rig.far_end(lu)).collect();
     let mut first = None;
     // Counted with one connection open and known to be the only one.
     let mut witness = rig.connect();

@@ -183,7 +183,10 @@ impl Drop for Rig {
             died
         });
         if std::thread::panicking() || died.is_some() {
-            eprintln!("The daemon's log:\n{}", self.log());
+            let log = self.log();
+            let earlier = log.lines().count().saturating_sub(200);
+            eprintln!("The end of the daemon's log:");
+            log.lines().skip(earlier).for_each(|line| eprintln!("{line}"));
         }
         assert!(died.is_none() || std::thread::panicking(), "the daemon died: {died:?}");
     }
