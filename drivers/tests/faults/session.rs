@@ -274,7 +274,8 @@ impl Session {
         // A terminal that was left in a binary record would take a stream's every ENQ for data.
         bench.far.desk.iter_mut().for_each(|desk| desk.terminal.press(Key::Reset).unwrap());
         bench.run_for(secs(600), |bench| bench.port.is_drained());
-        bench.wait(secs(1));
+        // A driver may then clear up after the last request.
+        bench.wait(secs(30));
         ledger.observe(bench);
 
         let report = bench.port.report();
