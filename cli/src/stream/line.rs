@@ -56,7 +56,10 @@ impl Line {
     }
 
     pub fn port(&mut self) -> anyhow::Result<PortReport> {
-        self.control.port(&self.target)
+        self.control.port(&self.target).map_err(|cause| match cause.downcast_ref() {
+            Some(rtexec::Error::ConnectionLost(_)) => anyhow!("the daemon has stopped"),
+            _ => cause,
+        })
     }
 
     /// Says what keeps the line from moving, if anything does.
@@ -177,11 +180,6 @@ impl Line {
                 anyhow!("{lu} was taken over by {other}")
             }
             Ok(PortReport { lu, .. }) => anyhow!("the daemon closed the stream of {lu}"),
-            Err(cause)
-                if matches!(cause.downcast_ref(), Some(rtexec::Error::ConnectionLost(_))) =>
-            {
-                anyhow!("the daemon has stopped")
-            }
             Err(cause) => cause.context("the stream has ended"),
         }
     }
