@@ -120,9 +120,10 @@ impl Outbox {
     }
 }
 
-/// Starts an empty buffer afresh, so that it does not wrap, and gives back what a burst left it.
+/// Starts an empty buffer afresh, so that it does not wrap, and gives back what a burst left it:
+/// busy ports then take turns at the same few blocks, and do not each keep their own.
 pub(crate) fn release_if_empty(bytes: &mut VecDeque<u8>) {
-    const KEPT_CAPACITY: usize = 16 * 1024;
+    const KEPT_CAPACITY: usize = 1024;
     if bytes.is_empty() {
         bytes.clear();
         if bytes.capacity() > KEPT_CAPACITY {
