@@ -8,4 +8,5 @@ mod monitor;
 mod operating;
 mod streams;
 mod support;
+mod terminal;
 mod top;

@@ -104,9 +104,10 @@ impl Drop for Line {
 
 fn is_this_window(line: &OwnedFd) -> bool {
     let device = |fd| rustix::fs::fstat(fd).map(|stat| stat.st_rdev);
-    let our_session = rustix::process::getsid(None);
-    device(line.as_fd()) == device(rustix::stdio::stdin())
-        || termios::tcgetsid(line).is_ok_and(|session| Ok(session) == our_session)
+    // Only the controlling terminal tells its foreground group. OPNOTSUPP is rustix's word for one
+    // outside our PID namespace.
+    let is_controlling = matches!(termios::tcgetpgrp(line), Ok(_) | Err(Errno::OPNOTSUPP));
+    is_controlling || device(line.as_fd()) == device(rustix::stdio::stdin())
 }
 
 #[cfg(test)]
