@@ -47,7 +47,8 @@ fn main() {
 
 fn start(ports: u8) -> Rig {
     let port = |lu| pty_port(lu, "echo = false\nenabled = false\nflow-in = \"rts-cts\"");
-    Rig::start(&format!("max-ports = 255\n{}", (1..=ports).map(port).collect::<String>()))
+    let tables: String = (1..=ports).map(port).collect();
+    Rig::start(&format!("max-ports = 255\n{tables}")).without_deadline()
 }
 
 /// Sends all of `requests` without waiting, checks each reply, and gives the rate.

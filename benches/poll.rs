@@ -26,7 +26,8 @@ const ACK: u8 = 0x06;
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<ExitCode> {
-    let rig = Rig::start(&pty_port(50, "driver = \"bmulti\"\nmax-stations = 64\nnumbering = 5"));
+    let port = pty_port(50, "driver = \"bmulti\"\nmax-stations = 64\nnumbering = 5");
+    let rig = Rig::start(&port).without_deadline();
     let mut line = Tty::open(&rig.path("lu50"), 9600)?;
     let mut programs = Vec::new();
     for number in 0..STATIONS {

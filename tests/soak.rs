@@ -105,7 +105,7 @@ fn churn(rig: &Rig, ends: &[FarEnd], seed: u64, span: Duration) -> [u64; 4] {
 fn memory_and_descriptors_stay_flat() {
     const STAGES: u32 = 10;
     let seconds = std::env::var("RTEMUX_SOAK_SECONDS").map_or(3, |text| text.parse().unwrap());
-    let rig = Rig::start(&configuration(0));
+    let rig = Rig::start(&configuration(0)).without_deadline();
     let ends: Vec<_> = STEADY.chain(ABUSED).map(|lu| rig.far_end(lu)).collect();
     let mut first = None;
     // Counted with one connection open and known to be the only one.

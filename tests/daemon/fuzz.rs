@@ -34,6 +34,7 @@ fn fuzz_requests() {
     let mut daemon = rig.daemon_command();
     daemon.env("RTEMUX_LOG", "error");
     rig.launch(daemon);
+    let rig = rig.without_deadline();
     fuzz::run(&REQUESTS.map(str::as_bytes), |input, _| {
         let mut client = rig.connect();
         // A few lines at most, or the client would have to read while it writes.

@@ -1,6 +1,7 @@
 //! The real daemon, in a directory of its own, with the test at the far end of its ptys.
 
 mod connection;
+mod deadline;
 mod far_end;
 
 use std::fs::{self, File};
@@ -13,11 +14,15 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 pub use connection::Connection;
+use deadline::Deadline;
 pub use far_end::FarEnd;
 pub use rustix::process::Signal;
 
 /// How long a test waits for anything before it fails. It is generous, for a loaded machine.
 pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// How long a test may keep a daemon, unless it calls [`Rig::without_deadline`].
+const LIFETIME: Duration = Duration::from_secs(300);
 
 /// Waits until `probe` gives something.
 #[track_caller]
@@ -62,6 +67,7 @@ pub fn pty_port(lu: u8, more: &str) -> String {
 pub struct Rig {
     directory: TempDir,
     daemon: Option<Child>,
+    deadline: Option<Deadline>,
 }
 
 impl Rig {
@@ -74,7 +80,7 @@ impl Rig {
 
     /// Writes the configuration, and starts nothing.
     pub fn prepare(config: &str) -> Self {
-        let rig = Self { directory: tempfile::tempdir().unwrap(), daemon: None };
+        let rig = Self { directory: tempfile::tempdir().unwrap(), daemon: None, deadline: None };
         rig.rewrite(config);
         rig
     }
@@ -94,11 +100,18 @@ impl Rig {
         let log = File::options().append(true).create(true).open(self.path("daemon.log")).unwrap();
         let socket = self.socket();
         let daemon = self.daemon.insert(command.stdin(Stdio::null()).stderr(log).spawn().unwrap());
+        self.deadline = Some(Deadline::after(LIFETIME, daemon));
         let mut connection = wait_for("the socket", || {
             assert_eq!(daemon.try_wait().unwrap(), None, "the daemon did not start");
             Connection::open(&socket).ok()
         });
         connection.ok(json!({ "op": "ports" }));
+    }
+
+    /// Lets the running daemon live as long as a soak, a fuzzer or a benchmark needs it.
+    pub fn without_deadline(mut self) -> Self {
+        self.deadline = None;
+        self
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -161,7 +174,7 @@ impl Rig {
     /// Waits for the daemon to exit.
     pub fn wait(&mut self) -> ExitStatus {
         let status = wait_for("the exit", || self.daemon.as_mut()?.try_wait().unwrap());
-        self.daemon = None;
+        (self.daemon, self.deadline) = (None, None);
         status
     }
 
