@@ -27,6 +27,7 @@ fn start(list: &str) -> Rig {
     fs::set_permissions(rig.path(""), Permissions::from_mode(0o755)).unwrap();
     // By another process, so that no thread of this one holds the copy open for writing.
     assert!(Command::new("cp").arg(binary("rtemux")).arg(rig.path("")).status().unwrap().success());
+    fs::set_permissions(rig.path("rtemux"), Permissions::from_mode(0o755)).unwrap();
     rig
 }
 
